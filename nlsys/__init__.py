@@ -1,0 +1,1 @@
+"""Grow neurons from stochastic L-system grammars in the N++ language."""

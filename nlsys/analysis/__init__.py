@@ -1,0 +1,1 @@
+"""Statistics of strings and morphologies."""

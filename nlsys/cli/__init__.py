@@ -1,0 +1,1 @@
+"""The nlsys command: one thin module a command."""

@@ -1,0 +1,1 @@
+"""Neurons in files: .nps strings, SWC morphologies and JSON path measures."""

@@ -1,0 +1,1 @@
+"""From .npp text to a checked model. Imports neither NumPy nor Numba."""

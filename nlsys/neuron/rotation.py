@@ -1,0 +1,88 @@
+"""The turtle's orientation, as a unit quaternion (w, x, y, z) from its own frame to the world's.
+
+Its own axes are H = x, L = y and U = z. These functions are compiled into kernels.
+"""
+
+import math
+
+from nlsys.support.jit import helper
+
+Quaternion = tuple[float, float, float, float]
+Vector = tuple[float, float, float]
+
+IDENTITY = (1.0, 0.0, 0.0, 0.0)
+
+
+@helper
+def product(p: Quaternion, q: Quaternion) -> Quaternion:
+    """Return the orientation p turned by q in its own frame."""
+    w, x, y, z = p
+    a, b, c, d = q
+    return (
+        w * a - x * b - y * c - z * d,
+        w * b + x * a + y * d - z * c,
+        w * c - x * d + y * a + z * b,
+        w * d + x * c - y * b + z * a,
+    )
+
+
+@helper
+def inverse(q: Quaternion) -> Quaternion:
+    return q[0], -q[1], -q[2], -q[3]
+
+
+@helper
+def turned(q: Quaternion, yaw: float, pitch: float, roll: float) -> Quaternion:
+    """Return q after right-handed turns about its U, then its L, then its H."""
+    cy, sy = math.cos(yaw / 2), math.sin(yaw / 2)
+    cp, sp = math.cos(pitch / 2), math.sin(pitch / 2)
+    q = product(q, (cy * cp, -sy * sp, cy * sp, sy * cp))
+    if roll != 0:
+        q = product(q, (math.cos(roll / 2), math.sin(roll / 2), 0.0, 0.0))
+    return q
+
+
+@helper
+def heading(q: Quaternion) -> Vector:
+    w, x, y, z = q
+    return 1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)
+
+
+@helper
+def left(q: Quaternion) -> Vector:
+    w, x, y, z = q
+    return 2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)
+
+
+@helper
+def up(q: Quaternion) -> Vector:
+    w, x, y, z = q
+    return 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
+
+
+@helper
+def local(q: Quaternion, v: Vector) -> Vector:
+    """Return the components of a world vector along H, L and U."""
+    h, side, u = heading(q), left(q), up(q)
+    return (
+        h[0] * v[0] + h[1] * v[1] + h[2] * v[2],
+        side[0] * v[0] + side[1] * v[1] + side[2] * v[2],
+        u[0] * v[0] + u[1] * v[1] + u[2] * v[2],
+    )
+
+
+@helper
+def aim(v: Vector) -> tuple[float, float]:
+    """Return the yaw and pitch that turn H to a direction given along H, L and U."""
+    # Adding to zero keeps -0 out of the string.
+    return math.atan2(v[1] + 0.0, v[0]), math.atan2(0.0 - v[2], math.hypot(v[0], v[1]))
+
+
+@helper
+def angles(q: Quaternion) -> Vector:
+    """Return the yaw, pitch and roll of a turn."""
+    yaw, pitch = aim(heading(q))
+    # The roll is whatever those two leave over, which stays exact where the pitch is a right angle.
+    rest = product(inverse(turned(IDENTITY, yaw, pitch, 0.0)), q)
+    sign = -1.0 if rest[0] < 0 else 1.0
+    return yaw, pitch, 2 * math.atan2(sign * rest[1], sign * rest[0]) + 0.0

@@ -1,0 +1,160 @@
+"""The N++ string: a finished sequence of modules, in flat arrays.
+
+A module is a symbol with arguments. Module i has the form `forms[codes[i]]`, and its arguments
+follow those of module i - 1 in `values`. A boolean is stored as 0 or 1, a vector as three numbers,
+and a choice as an index into `labels`. Brackets are balanced and every value is finite: whoever
+builds a string sees to that.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.support import symbols
+from nlsys.support.errors import NlsysError
+from nlsys.support.symbols import Form
+from nlsys.support.text import number_text
+
+Argument = float | bool | str | tuple[float, float, float]
+
+MAX_FORMS = 2**16
+_KIND_NAMES = {float(number): name for name, number in symbols.KINDS.items()}
+# Modules are turned into Python objects in blocks, to bound the memory that takes.
+_BLOCK = 1 << 16
+
+
+class Module(NamedTuple):
+    """A symbol and its arguments: numbers, booleans, names of choices, or (x, y, z) vectors."""
+
+    symbol: str
+    args: tuple[Argument, ...] = ()
+
+    def __str__(self) -> str:
+        if not self.args:
+            return self.symbol
+        if self.symbol == symbols.ARBOR and self.args[0] in _KIND_NAMES:
+            return f"{self.symbol}({_KIND_NAMES[self.args[0]]})"
+        return f"{self.symbol}({','.join(map(_argument_text, self.args))})"
+
+
+def _argument_text(value: Argument) -> str:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, tuple):
+        return f"vec({','.join(map(number_text, value))})"
+    return number_text(value)
+
+
+class String:
+    """A sequence of modules. It can be iterated, compared, counted and printed."""
+
+    def __init__(
+        self,
+        forms: Sequence[Form],
+        codes: NDArray[np.uint16],
+        values: NDArray[np.float64],
+        labels: Sequence[str],
+        growing: NDArray[np.int64],
+    ) -> None:
+        self._forms = tuple(forms)
+        self._codes = codes
+        self._values = values
+        self._labels = tuple(labels)
+        growing.flags.writeable = False
+        self.growing = growing
+        """The ascending positions of the modules that could still be rewritten."""
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def __iter__(self) -> Iterator[Module]:
+        widths = np.array([form.width for form in self._forms], np.int64)
+        start = 0
+        for first in range(0, len(self), _BLOCK):
+            codes = self._codes[first : first + _BLOCK]
+            stop = start + int(widths[codes].sum())
+            values = iter(self._values[start:stop].tolist())
+            start = stop
+            for code in codes.tolist():
+                name, types = self._forms[code]
+                yield Module(name, tuple([self._argument(letter, values) for letter in types]))
+
+    def _argument(self, letter: str, values: Iterator[float]) -> Argument:
+        if letter == symbols.NUMBER:
+            return next(values)
+        if letter == symbols.VECTOR:
+            return next(values), next(values), next(values)
+        return bool(next(values)) if letter == symbols.BOOLEAN else self._labels[int(next(values))]
+
+    def __str__(self) -> str:
+        return " ".join(map(str, self))
+
+    def __repr__(self) -> str:
+        return f"<String of {len(self)} modules>"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, String):
+            return NotImplemented
+        same_shape = len(self) == len(other) and np.array_equal(self.growing, other.growing)
+        # As text, since Python takes `true` for 1.
+        return same_shape and all(str(a) == str(b) for a, b in zip(self, other, strict=True))
+
+    @cached_property
+    def _form_counts(self) -> list[int]:
+        counts: list[int] = np.bincount(self._codes, minlength=len(self._forms)).tolist()
+        return counts
+
+    def counts(self) -> dict[str, int]:
+        """Return how often each symbol occurs, for those that do, sorted by symbol."""
+        totals: dict[str, int] = {}
+        for form, count in sorted(zip(self._forms, self._form_counts, strict=True)):
+            if count:
+                totals[form.name] = totals.get(form.name, 0) + count
+        return totals
+
+
+class Arrays(NamedTuple):
+    """A string's storage, for the kernels that scan it."""
+
+    forms: tuple[Form, ...]
+    codes: NDArray[np.uint16]
+    values: NDArray[np.float64]
+
+
+def arrays_of(string: String) -> Arrays:
+    return Arrays(string._forms, string._codes, string._values)
+
+
+def string_from_modules(modules: Iterable[Module], growing: Iterable[int] = ()) -> String:
+    """Return the string of these modules, of which those at the positions `growing` still grow."""
+    forms: dict[tuple[str, str], int] = {}
+    labels: dict[str, int] = {}
+    codes: list[int] = []
+    values: list[float] = []
+    for symbol, args in modules:
+        types = ""
+        for value in args:
+            if isinstance(value, str):
+                types += symbols.CHOICE
+                values.append(labels.setdefault(value, len(labels)))
+            elif isinstance(value, tuple):
+                types += symbols.VECTOR
+                values.extend(value)
+            else:
+                types += symbols.BOOLEAN if isinstance(value, bool) else symbols.NUMBER
+                values.append(value)
+        codes.append(forms.setdefault((symbol, types), len(forms)))
+    if len(forms) > MAX_FORMS:
+        raise NlsysError(f"a string may have at most {MAX_FORMS:,} different symbols")
+    return String(
+        [Form(*form) for form in forms],
+        np.array(codes, np.uint16),
+        np.array(values, np.float64),
+        list(labels),
+        np.array(sorted(growing), np.int64),
+    )

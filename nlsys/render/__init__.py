@@ -1,0 +1,1 @@
+"""Meshes and pictures. The only user of PyVista and Matplotlib."""

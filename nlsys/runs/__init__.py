@@ -1,0 +1,1 @@
+"""Populations: many neurons from one seed."""

@@ -1,0 +1,79 @@
+"""Writes files whole or not at all: beside the target first, then renamed over it."""
+
+import os
+import secrets
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from nlsys.support.errors import FileError
+from nlsys.support.text import reason
+
+_unfinished: set[Path] = set()
+_lock = threading.RLock()
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+@contextmanager
+def scratch(folder: Path, suffix: str = "") -> Iterator[Path]:
+    """Yield an unused hidden path in `folder`. Whatever is left there is removed afterwards."""
+    path = folder / f".nlsys-{secrets.token_hex(6)}{suffix}"
+    with _lock:
+        _unfinished.add(path)
+    try:
+        yield path
+    finally:
+        _remove(path)
+        with _lock:
+            _unfinished.discard(path)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold off `abandon`, for a few renames that belong together."""
+    with _lock:
+        yield
+
+
+def abandon() -> None:
+    """Remove every unfinished file and block further writing, just before the process exits."""
+    _lock.acquire()
+    for path in _unfinished:
+        _remove(path)
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yield a path with the target's suffix, which replaces the target if the block succeeds.
+
+    Missing folders are made. A link is followed, and an earlier file's permissions are kept.
+    """
+    try:
+        real = Path(os.path.realpath(target))
+        if real.exists() and not real.is_file():
+            kind = "a folder" if real.is_dir() else "not an ordinary file"
+            raise FileError(f"{target}: cannot write it: it is {kind}")
+        if not real.parent.exists():
+            real.parent.mkdir(parents=True, exist_ok=True)
+        with scratch(real.parent, target.suffix.lower()) as temporary:
+            # Some writers only log a failure to open, so an unwritable folder is found here.
+            temporary.touch()
+            yield temporary
+            if real.exists():
+                shutil.copymode(real, temporary)
+            with _lock:
+                temporary.replace(real)
+    except OSError as error:
+        raise FileError(f"{target}: cannot write it: {reason(error)}") from None
+
+
+def write_text(target: Path, text: str) -> None:
+    """Write UTF-8 text with plain newlines, atomically."""
+    with replacing(target) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace", newline="\n")

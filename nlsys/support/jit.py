@@ -1,0 +1,97 @@
+"""Compiles kernels with Numba, once, into a cache that is never stale.
+
+Numba's own cache watches only the file that defines a function, although callees and constants
+from other files are compiled into it. So each kernel's cache folder is named after the text of
+its file and of every nlsys file that this imports, directly or not.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from nlsys\.([\w.]+) import (\w*)", re.MULTILINE)
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _sources(file: Path) -> dict[Path, bytes]:
+    """Return the text of a file and of all that it imports from nlsys."""
+    text = file.read_bytes()
+    found = {file: text}
+    for module, name in _IMPORT.findall(text):
+        path = _PACKAGE.joinpath(*module.decode().split("."))
+        found |= _sources((path / name.decode() if path.is_dir() else path).with_suffix(".py"))
+    return found
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+@functools.cache
+def _cache_folder(file: Path) -> Path | None:
+    texts = [text for _, text in sorted(_sources(file).items())]
+    name = f"{file.stem}-{hashlib.sha256(b''.join(texts)).hexdigest()[:16]}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    folder = (Path(chosen) / "nlsys" if chosen else _PACKAGE / "__pycache__") / name
+    if _writable(folder):
+        return folder
+    import platformdirs
+
+    folder = platformdirs.user_cache_path("nlsys") / name
+    return folder if _writable(folder) else None
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    usual = numba.config.CACHE_DIR
+    # Numba reads this setting while it decorates, and not afterwards.
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def helper(function: Function) -> Function:
+    """Compile a function into the kernels that call it.
+
+    It counts no references, so arrays pass through it for free, and it cannot allocate any.
+    """
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return cast(Function, compiled(function))
+
+
+class _Notice(event.Listener):
+    """Says once that a wait is the one-time compilation. Numba calls it on cache misses only."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and happening.data["dispatcher"].__module__.startswith("nlsys."):
+            self.said = True
+            print("nlsys: compiling, on first use only (under half a minute)", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

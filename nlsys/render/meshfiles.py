@@ -1,0 +1,159 @@
+"""Writes a surface in each mesh format, without OpenGL.
+
+Every byte goes through a Python file. VTK's own file writers at most log a full disk, and the
+stump would then replace a good file. They also leave the colours out of OBJ.
+"""
+
+import json
+import struct
+from collections.abc import Callable
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.render.mesh import polydata_of
+from nlsys.render.palette import colours_of
+from nlsys.render.surface import Surface, area_vectors, blocks, unit
+
+_NOTE = "made by nlsys; lengths are micrometres"
+
+
+def _records(*fields: NDArray) -> bytes:
+    """Return the rows of some arrays, interleaved without padding."""
+    columns = [np.ascontiguousarray(rows).view(np.uint8) for rows in fields]
+    return np.hstack([column.reshape(len(fields[0]), -1) for column in columns]).tobytes()
+
+
+def _write_ply(surface: Surface, file: BinaryIO) -> None:
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        f"comment {_NOTE}",
+        f"element vertex {len(surface.points)}",
+        *(f"property float {name}" for name in ("x", "y", "z", "nx", "ny", "nz")),
+        *(f"property uchar {name}" for name in ("red", "green", "blue")),
+        "property int kind",
+        f"element face {len(surface.triangles)}",
+        "property list uchar int vertex_indices",
+        "end_header\n",
+    ]
+    file.write("\n".join(header).encode())
+    arrays: tuple[NDArray, ...] = surface.points, surface.normals(), surface.kinds
+    for points, normals, kinds in zip(*map(blocks, arrays), strict=True):
+        floats = np.hstack([points, normals]).astype("<f4")
+        file.write(_records(floats, colours_of(kinds), kinds.astype("<i4")))
+    for triangles in blocks(surface.triangles):
+        file.write(_records(np.full(len(triangles), 3, np.uint8), triangles.astype("<i4")))
+
+
+def _write_stl(surface: Surface, file: BinaryIO) -> None:
+    file.write(struct.pack("<80sI", _NOTE.encode(), len(surface.triangles)))
+    for triangles in blocks(surface.triangles):
+        corners = surface.points[triangles]
+        normals, unused = unit(area_vectors(corners)), np.zeros(len(corners), np.uint16)
+        file.write(_records(normals.astype("<f4"), corners.astype("<f4"), unused))
+
+
+def _write_obj(surface: Surface, file: BinaryIO) -> None:
+    def write_lines(line: str, rows: NDArray) -> None:
+        file.write((line * len(rows) % tuple(rows.ravel().tolist())).encode())
+
+    file.write(f"# {_NOTE}\n".encode())
+    for points, kinds in zip(blocks(surface.points), blocks(surface.kinds), strict=True):
+        rows = np.hstack([points, colours_of(kinds) / 255])
+        write_lines("v %.8g %.8g %.8g %.3f %.3f %.3f\n", rows)
+    for normals in blocks(surface.normals()):
+        write_lines("vn %.4f %.4f %.4f\n", normals)
+    for triangles in blocks(surface.triangles):
+        write_lines("f %d//%d %d//%d %d//%d\n", np.repeat(triangles + 1, 2, axis=1))
+
+
+def _write_vtp(surface: Surface, file: BinaryIO) -> None:
+    from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+
+    writer = vtkXMLPolyDataWriter()
+    writer.SetInputData(polydata_of(surface))
+    writer.SetDataModeToBinary()
+    writer.SetIdTypeToInt32()
+    writer.SetCompressionLevel(1)
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    file.write(writer.GetOutputString().encode())
+
+
+# glTF's numbers for the types of components and for the uses of buffers.
+_COMPONENTS = {"|u1": 5121, "<u4": 5125, "<f4": 5126}
+_VERTICES, _INDICES = 34962, 34963
+
+
+def _write_glb(surface: Surface, file: BinaryIO) -> None:
+    document: dict[str, Any] = {
+        "asset": {"version": "2.0", "generator": _NOTE},
+        "scene": 0,
+        "scenes": [{"nodes": [0]}],
+        "nodes": [{"name": "neuron"}],
+    }
+    arrays: list[NDArray] = []
+    # glTF forbids empty meshes and buffers, so an empty surface is a node that holds nothing.
+    if len(surface.points):
+        arrays = [
+            surface.points.astype("<f4"),
+            surface.normals().astype("<f4", copy=False),
+            _linear_rgba(colours_of(surface.kinds)),
+            surface.triangles.astype("<u4").ravel(),
+        ]
+        document["nodes"][0]["mesh"] = 0
+        document |= _gltf_mesh(arrays)
+    text = json.dumps(document).encode()
+    text += b" " * (-len(text) % 4)
+    size = sum(array.nbytes for array in arrays)
+    total = 20 + len(text) + (8 + size if arrays else 0)
+    file.write(struct.pack("<4sIII4s", b"glTF", 2, total, len(text), b"JSON") + text)
+    if arrays:
+        file.write(struct.pack("<I4s", size, b"BIN"))
+        file.writelines(array.data for array in arrays)
+
+
+def _linear_rgba(colours: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Return sRGB colours as glTF wants them at vertices: linear, and four bytes wide."""
+    level = np.arange(256) / 255
+    linear = np.where(level <= 0.04045, level / 12.92, ((level + 0.055) / 1.055) ** 2.4)
+    table = np.round(255 * linear).astype(np.uint8)
+    return np.pad(table[colours], ((0, 0), (0, 1)), constant_values=255)
+
+
+def _gltf_mesh(arrays: list[NDArray]) -> dict[str, Any]:
+    """Return the description of positions, normals, colours and indices, stored in that order."""
+    views, offset = [], 0
+    accessors: list[dict[str, Any]] = []
+    for index, array in enumerate(arrays):
+        target, shape = (_VERTICES, f"VEC{array.shape[1]}") if index < 3 else (_INDICES, "SCALAR")
+        views.append(
+            {"buffer": 0, "byteOffset": offset, "byteLength": array.nbytes, "target": target}
+        )
+        component = _COMPONENTS[array.dtype.str]
+        accessors.append(
+            {"bufferView": index, "componentType": component, "count": len(array), "type": shape}
+        )
+        offset += array.nbytes
+    accessors[0] |= {"min": arrays[0].min(axis=0).tolist(), "max": arrays[0].max(axis=0).tolist()}
+    accessors[2]["normalized"] = True
+    attributes = {"POSITION": 0, "NORMAL": 1, "COLOR_0": 2}
+    return {
+        "buffers": [{"byteLength": offset}],
+        "bufferViews": views,
+        "accessors": accessors,
+        "meshes": [{"primitives": [{"attributes": attributes, "indices": 3, "material": 0}]}],
+        # The default material is bare metal, which looks black in most viewers.
+        "materials": [{"pbrMetallicRoughness": {"metallicFactor": 0, "roughnessFactor": 0.6}}],
+    }
+
+
+WRITERS: dict[str, Callable[[Surface, BinaryIO], None]] = {
+    ".ply": _write_ply,
+    ".stl": _write_stl,
+    ".obj": _write_obj,
+    ".vtp": _write_vtp,
+    ".glb": _write_glb,
+}

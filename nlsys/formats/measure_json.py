@@ -1,0 +1,188 @@
+"""The path measure as JSON, exact on reading back. docs/formats.md gives the layout."""
+
+import json
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.formats.json_values import Value, parse
+from nlsys.formats.stamp import check_version, provenance_json, read_provenance
+from nlsys.neuron.atom import NO_SPINES, Atom, unchecked_atom
+from nlsys.neuron.measure import PathMeasure
+from nlsys.neuron.morphology import Spines
+from nlsys.neuron.provenance import Provenance
+from nlsys.neuron.soma import Shape, Soma, contour_soma
+from nlsys.neuron.turtle import MAX_EXTENT
+from nlsys.support import symbols
+from nlsys.support.text import counted
+
+# About ten million samples. Parsing takes some five times a file's size in memory.
+MAX_BYTES = 1 << 30
+
+_FORMAT = "nlsys path measure"
+_VERSION = 1
+_SIZES: dict[Shape, int] = {"sphere": 1, "cone": 2, "ellipsoid": 3}
+_SPINE_SIZES = ("length", "head_radius", "neck_radius")
+# Loose enough for directions typed with four decimals.
+_UNIT_TOLERANCE = 1e-3
+
+
+def dumps(measure: PathMeasure, provenance: Provenance | None) -> str:
+    """Return the text of a file, with one line for each soma and atom."""
+    numbers = {soma: number for number, soma in enumerate(measure.somata)}
+    parts = {
+        "format": json.dumps(_FORMAT),
+        "version": str(_VERSION),
+        "provenance": provenance_json(provenance),
+        "somata": _lines(map(_soma_record, measure.somata)),
+        "atoms": _lines(_atom_record(atom, numbers) for atom in measure),
+        "lone_samples": _lines(_atom_record(atom, numbers) for atom in measure.lone_samples),
+    }
+    return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in parts.items()) + "\n}\n"
+
+
+def _lines(records: Iterable[dict[str, Any]]) -> str:
+    text = ",\n    ".join(map(json.JSONEncoder(allow_nan=False).encode, records))
+    return f"[\n    {text}\n  ]" if text else "[]"
+
+
+def _soma_record(soma: Soma) -> dict[str, Any]:
+    if soma.contours:
+        return {"shape": soma.shape, "contours": [contour.tolist() for contour in soma.contours]}
+    center, axes = soma.center.tolist(), soma.axes.tolist()
+    return {"shape": soma.shape, "center": center, "size": soma.size, "axes": axes}
+
+
+def _atom_record(atom: Atom, soma_numbers: dict[Soma, int]) -> dict[str, Any]:
+    record: dict[str, Any] = {"active": atom.active, "living": atom.living, "kind": atom.kind}
+    if atom.soma is not None:
+        record["soma"] = soma_numbers[atom.soma]
+    if any(atom.tags):
+        record["tags"] = atom.tags
+    record |= {"path": atom.path.tolist(), "radii": atom.radii.tolist()}
+    kinds, cones, spines = atom.kinds.tolist(), atom.cones.tolist(), atom.spines
+    if len(set(kinds)) > 1:
+        record["kinds"] = kinds
+    if any(cones[:-1]):
+        record["cones"] = cones
+    if len(spines):
+        sizes = spines.lengths, spines.head_radii, spines.neck_radii
+        columns = [column.tolist() for column in (spines.samples, spines.directions, *sizes)]
+        keys = "point", "direction", *_SPINE_SIZES
+        record["spines"] = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+    return record
+
+
+def loads(text: str, source: str) -> tuple[PathMeasure, Provenance | None]:
+    """Read the text of a file. `source` names the file in errors."""
+    document = parse(text, source)
+    entries = {} if isinstance(document.data, list) else document.entries()
+    if "format" not in entries or entries["format"].data != _FORMAT:
+        document.fail(f'not a path measure: it lacks "format": "{_FORMAT}"')
+    # The version comes first, since a newer file may have keys that are unknown here.
+    if "version" in entries:
+        check_version(entries["version"].whole(), _VERSION, source)
+    fields = document.fields(
+        ("format", "version", "atoms"), ("provenance", "somata", "lone_samples")
+    )
+    provenance = read_provenance(fields["provenance"]) if "provenance" in fields else None
+    somata = [_soma(value) for value in _optional_list(fields, "somata")]
+    atoms = [_atom(value, somata) for value in fields["atoms"].items()]
+    lone = []
+    for value in _optional_list(fields, "lone_samples"):
+        lone.append(_atom(value, somata))
+        if len(lone[-1].path) > 1 or lone[-1].soma is not None:
+            value.fail("a lone sample has one point, and stands on no soma")
+    return PathMeasure(atoms, somata=somata, lone_samples=lone), provenance
+
+
+def _optional_list(fields: dict[str, Value], key: str) -> list[Value]:
+    return fields[key].items() if key in fields else []
+
+
+def _soma(value: Value) -> Soma:
+    named = value.fields(("shape",), ("center", "size", "axes", "contours"))["shape"]
+    shape = named.data
+    if named.text() == "contours":
+        contours = value.fields(("shape", "contours"))["contours"]
+        if not contours.items():
+            contours.expected("one or more contours")
+        return contour_soma(tuple(contour.points(3, MAX_EXTENT) for contour in contours.items()))
+    if shape not in _SIZES:
+        named.expected("sphere, ellipsoid, cone or contours")
+    fields = value.fields(("shape", "center", "size"), ("axes",))
+    center = fields["center"].numbers(3, -MAX_EXTENT, MAX_EXTENT)
+    size = tuple(fields["size"].numbers(_SIZES[shape], 0, MAX_EXTENT).tolist())
+    if "axes" not in fields:
+        return Soma(shape, center, size)
+    axes = np.array([_direction(row) for row in fields["axes"].items(3)])
+    if np.abs(np.cross(axes[0], axes[1]) - axes[2]).max() > _UNIT_TOLERANCE:
+        fields["axes"].fail("the axes must be at right angles to each other, and right-handed")
+    return Soma(shape, center, size, axes)
+
+
+def _direction(value: Value) -> list[float]:
+    x, y, z = (item.number() for item in value.items(3))
+    if abs((x * x + y * y + z * z) ** 0.5 - 1) > _UNIT_TOLERANCE:
+        value.fail("a direction must have length 1")
+    return [x, y, z]
+
+
+def _atom(value: Value, somata: list[Soma]) -> Atom:
+    fields = value.fields(
+        ("path", "radii", "active"), ("living", "kind", "soma", "tags", "kinds", "cones", "spines")
+    )
+    path = fields["path"].points(1, MAX_EXTENT)
+    radii = fields["radii"].numbers(len(path), 0, MAX_EXTENT)
+    kinds, cones = np.zeros(len(path), np.int32), np.zeros(len(path), np.bool_)
+    if "kind" in fields:
+        kinds[:] = _kind(fields["kind"])
+    if "living" in fields:
+        cones[-1] = fields["living"].boolean()
+    _refine(kinds, fields, "kinds", "kind", _kind)
+    _refine(cones, fields, "cones", "living", Value.boolean)
+    for array in (path, radii, kinds, cones):
+        array.flags.writeable = False
+    soma = fields["soma"].whole() if "soma" in fields else None
+    if soma is not None and soma >= len(somata):
+        held = counted(len(somata), "soma", "somata")
+        fields["soma"].fail(f"no such soma: the file has {held}, numbered from 0")
+    tags = [tag.whole() for tag in fields["tags"].items(2)] if "tags" in fields else [0, 0]
+    return unchecked_atom(
+        path=path,
+        radii=radii,
+        kinds=kinds,
+        cones=cones,
+        active=fields["active"].boolean(),
+        spines=_spines(_optional_list(fields, "spines"), len(path)),
+        soma=None if soma is None else somata[soma],
+        tags=tuple(tags),
+    )
+
+
+def _kind(value: Value) -> int:
+    return value.whole(symbols.MAX_KIND)
+
+
+def _refine(
+    array: NDArray[Any], fields: dict[str, Value], key: str, last: str, read: Callable[[Value], int]
+) -> None:
+    """Fill in a value for each point, if `key` gives them. The key `last` repeats the final one."""
+    if key in fields:
+        stated = array[-1]
+        array[:] = [read(item) for item in fields[key].items(len(array))]
+        if last in fields and array[-1] != stated:
+            fields[key].fail(f"the last entry must equal '{last}'")
+
+
+def _spines(values: list[Value], points: int) -> Spines:
+    if not values:
+        return NO_SPINES
+    records = [value.fields(("point", "direction", *_SPINE_SIZES)) for value in values]
+    return Spines(
+        np.array([record["point"].whole(points - 1) for record in records], np.int32),
+        np.array([_direction(record["direction"]) for record in records]),
+        *(np.array([each[key].number(0, MAX_EXTENT) for each in records]) for key in _SPINE_SIZES),
+    )

@@ -1,0 +1,190 @@
+"""Reads a printed string. The turtle checks no bounds, so all that it relies on is checked here."""
+
+import math
+import re
+from array import array
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.formats.json_values import excerpt
+from nlsys.neuron.string import MAX_FORMS, String
+from nlsys.support import symbols
+from nlsys.support.errors import FileError
+from nlsys.support.symbols import Form
+
+_NAME = r"[^\W\d]\w*+'*+"
+_NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+# Every character but white space falls into some match, so nothing is skipped unseen.
+_MODULE = re.compile(
+    rf"""(?P<bracket>[\[\]])
+    | (?P<name>{_NAME})
+      (?: \( (?P<plain>[-+.,e0-9]++) \)
+        | \( (?P<mixed>(?:[^()]++ | \([^()]*+\))*+) \)
+        | (?![\w(]) )
+    | \S""",
+    re.VERBOSE,
+)
+_ARGUMENT = re.compile(
+    rf"""\s*+ (?: (?P<number>{_NUMBER})
+        | vec\( (?P<vector>\s*+{_NUMBER}\s*+,\s*+{_NUMBER}\s*+,\s*+{_NUMBER}\s*+) \)
+        | (?P<word>{_NAME})
+    ) \s*+ (?P<after>,|\Z)""",
+    re.VERBOSE,
+)
+_OPENING = re.compile(rf"{_NAME}\(")
+_RUN = re.compile(r"[^\s\[\]]*")
+_PIECE = re.compile(r"\s*((?:[^,(]|\([^)]*\))*+)")
+
+# The argument types of each built-in, as a pattern over a form's letters and in words.
+_SIGNATURES = {
+    symbols.TURN: ("n{1,3}", "1 to 3 numbers: yaw, pitch and roll"),
+    symbols.MOVE: ("n", "one number, the distance"),
+    symbols.SAMPLE: ("n", "one number, the radius"),
+    symbols.SPINE: ("n{0,4}", "up to 4 numbers: length, head radius, neck radius and azimuth"),
+    symbols.ARBOR: ("n", "one kind: axon, basal, apical or an SWC type number"),
+    symbols.SOMA: ("n{1,3}|v{3,}", "1 to 3 numbers, or 3 or more vectors"),
+    **dict.fromkeys((symbols.JUNCTION, symbols.SEGMENT, symbols.END), ("", "no arguments")),
+}
+# Their first three numbers are lengths or radii.
+_SIZED = (symbols.SAMPLE, symbols.SPINE, symbols.SOMA)
+
+
+class Text(NamedTuple):
+    """A file's text and name, for locating mistakes by their offset."""
+
+    text: str
+    source: str
+
+    def locate(self, offset: int) -> tuple[int, int]:
+        return self.text.count("\n", 0, offset) + 1, offset - self.text.rfind("\n", 0, offset)
+
+    def place(self, offset: int) -> str:
+        line, column = self.locate(offset)
+        return f"{self.source}:{line}:{column}"
+
+    def fail(self, offset: int, cause: str) -> NoReturn:
+        raise FileError(f"{self.place(offset)}: {cause}") from None
+
+
+def read_modules(
+    file: Text, start: int, stop: int, growing: NDArray[np.int64], *, bare: bool
+) -> String:
+    """Return the string between two offsets. A `bare` one breaks lines only within brackets."""
+    reader = _Reader(file)
+    known, codes, values = reader.known, array("H"), array("d")
+    opened = array("q")
+    ending = start
+    for match in _MODULE.finditer(file.text, start, stop):
+        bracket, name, plain, mixed = match.groups()
+        if bare and not opened:
+            # `nlsys grow -n` prints a neuron a line, and these must not merge into one.
+            if codes and file.text.find("\n", ending, match.start()) >= 0:
+                file.fail(match.start(), "a second string starts here; keep one to a file")
+            ending = match.end()
+        if bracket == symbols.PUSH:
+            opened.append(match.start())
+        elif bracket:
+            if not opened:
+                file.fail(match.start(), "this ']' closes no '['")
+            opened.pop()
+            ending = match.end()
+        # Nearly every module repeats an earlier form, with numbers that are plainly sound.
+        try:
+            numbers = list(map(float, plain.split(","))) if plain else []
+            code = known.get((name or bracket, len(numbers))) if mixed is None else None
+        except ValueError:
+            code = None
+        if code is None or (
+            plain and (not math.isfinite(sum(numbers)) or (name in _SIZED and min(numbers) < 0))
+        ):
+            code, numbers = reader.module(match)
+        codes.append(code)
+        values.extend(numbers)
+    if opened:
+        file.fail(opened[-1], "this '[' is never closed")
+    return String(
+        list(reader.forms), np.array(codes, np.uint16), np.array(values, np.float64),
+        list(reader.labels), growing,
+    )  # fmt: skip
+
+
+class _Reader:
+    """Reads single modules with every check, and remembers their forms and choices."""
+
+    def __init__(self, file: Text) -> None:
+        self.file = file
+        self.forms: dict[Form, int] = {}
+        self.labels: dict[str, int] = {}
+        self.known: dict[tuple[str, int], int] = {}
+        """The code for a symbol and a count of numbers, where such a form has passed."""
+
+    def module(self, match: re.Match[str]) -> tuple[int, list[float]]:
+        """Return a module's code and values."""
+        at, spelling = match.start(), match["name"] or match["bracket"]
+        if spelling is None:
+            self._stray(at)
+        name = symbols.END if spelling == "end" else spelling
+        types, numbers = "", list[float]()
+        if match["plain"] or match["mixed"] is not None:
+            types, numbers = self._arguments(name, match.end("name") + 1, match.end() - 1)
+        if name in _SIGNATURES and not re.fullmatch(_SIGNATURES[name][0], types):
+            self.file.fail(at, f"{name} takes {_SIGNATURES[name][1]}, found {excerpt(match[0])}")
+        if name in _SIZED and symbols.VECTOR not in types and min(numbers[:3], default=0) < 0:
+            self.file.fail(at, f"a radius or length cannot be negative: {excerpt(match[0])}")
+        if name == symbols.ARBOR and not (
+            numbers[0].is_integer() and 0 <= numbers[0] <= symbols.MAX_KIND
+        ):
+            self.file.fail(at, f"a kind must be a whole number from 0 to {symbols.MAX_KIND}")
+        code = self.forms.setdefault(Form(name, types), len(self.forms))
+        if code >= MAX_FORMS:
+            self.file.fail(at, f"a string may have at most {MAX_FORMS:,} different symbols")
+        if name != symbols.ARBOR and not types.strip(symbols.NUMBER):
+            self.known[spelling, len(types)] = code
+        return code, numbers
+
+    def _arguments(self, name: str, at: int, stop: int) -> tuple[str, list[float]]:
+        types: list[str] = []
+        numbers: list[float] = []
+        while True:
+            match = _ARGUMENT.match(self.file.text, at, stop)
+            if match is None:
+                piece = _PIECE.match(self.file.text, at, stop)
+                assert piece is not None
+                wanted = "a number, true, false, a name or vec(x,y,z)"
+                found = excerpt(piece[1]) if piece[1] else "nothing"
+                self.file.fail(piece.start(1), f"expected {wanted}, found {found}")
+            letter, read = self._argument(name, match)
+            types.append(letter)
+            numbers += read
+            if not match["after"]:
+                return "".join(types), numbers
+            at = match.end()
+
+    def _argument(self, name: str, match: re.Match[str]) -> tuple[str, list[float]]:
+        word = match["word"]
+        if word is None:
+            group = "number" if match["number"] else "vector"
+            numbers = [float(part.strip()) for part in match[group].split(",")]
+            if not all(map(math.isfinite, numbers)):
+                self.file.fail(match.start(group), f"{excerpt(match[group])} is too large a number")
+            return symbols.NUMBER if match["number"] else symbols.VECTOR, numbers
+        if word in ("true", "false"):
+            return symbols.BOOLEAN, [float(word == "true")]
+        if name == symbols.ARBOR and word in symbols.KINDS:
+            return symbols.NUMBER, [float(symbols.KINDS[word])]
+        return symbols.CHOICE, [float(self.labels.setdefault(word, len(self.labels)))]
+
+    def _stray(self, at: int) -> NoReturn:
+        text = self.file.text
+        if opening := _OPENING.match(text, at):
+            self.file.fail(opening.end() - 1, "this '(' is never closed")
+        run = _RUN.match(text, at, at + 50)
+        assert run is not None
+        hint = ""
+        if text[at] in "′″’":
+            hint = "; write a prime as '"
+        elif text[at].isalpha():
+            hint = "; put spaces between symbols"
+        self.file.fail(at, f"expected a symbol or a bracket, found {excerpt(run[0])}{hint}")

@@ -36,7 +36,8 @@ def soma_surface(somata: Sequence[Soma], sides: int) -> Surface:
 
 def _scaled_axes(soma: Soma) -> Floats:
     size = soma.size
-    return soma.axes * np.c_[(size[1], size[0], size[0]) if soma.shape == "cone" else size]
+    lengths = (size[1], size[0], size[0]) if soma.shape == "cone" else size
+    return soma.axes * np.array(lengths)[:, None]
 
 
 def _contoured(soma: Soma, sides: int) -> Surface:

@@ -54,7 +54,7 @@ def fonts_for(text: str) -> tuple[list[str], str]:
 
 
 def _lacking(family: str, letters: str) -> str:
-    wanted = font_manager.FontProperties([family], style="normal", weight="normal")
+    wanted = font_manager.FontProperties(family=[family], style="normal", weight="normal")
     # A font may be damaged, or gone since Matplotlib listed it.
     with suppress(OSError, RuntimeError, ValueError):
         font = font_manager.get_font(font_manager.findfont(wanted, fallback_to_default=False))

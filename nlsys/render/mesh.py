@@ -27,16 +27,13 @@ HAIR = 0.05
 
 def mesh_of(morphology: Morphology, *, sides: int = 12, spines: bool = True) -> "pyvista.PolyData":
     """Return the neuron's surface in µm, with the point arrays `kind`, `RGB` and `Normals`."""
-    return polydata_of(surface_of([morphology], sides=sides, spines=spines))
-
-
-def polydata_of(surface: Surface) -> "pyvista.PolyData":
+    surface = surface_of([morphology], sides=sides, spines=spines)
     import pyvista
 
-    if len(surface.points):
-        mesh = pyvista.PolyData.from_regular_faces(surface.points, surface.triangles, deep=True)
-    else:
-        mesh = pyvista.PolyData()
+    if not len(surface.points):
+        # PyVista allows no empty arrays of colours or normals.
+        return pyvista.PolyData()
+    mesh = pyvista.PolyData.from_regular_faces(surface.points, surface.triangles, deep=True)
     mesh.point_data["kind"] = surface.kinds
     mesh.point_data["RGB"] = colours_of(surface.kinds)
     mesh.point_data.active_normals = surface.normals()

@@ -1,7 +1,7 @@
-"""Writes a surface in each mesh format, without OpenGL.
+"""Writes a surface in each mesh format, without VTK.
 
-Every byte goes through a Python file. VTK's own file writers at most log a full disk, and the
-stump would then replace a good file. They also leave the colours out of OBJ.
+VTK's own file writers at most log a full disk, and the stump would then replace a good file.
+They also leave the colours out of OBJ.
 """
 
 import json
@@ -12,7 +12,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.render.mesh import polydata_of
 from nlsys.render.palette import colours_of
 from nlsys.render.surface import Surface, area_vectors, blocks, unit
 
@@ -69,17 +68,43 @@ def _write_obj(surface: Surface, file: BinaryIO) -> None:
         write_lines("f %d//%d %d//%d %d//%d\n", np.repeat(triangles + 1, 2, axis=1))
 
 
-def _write_vtp(surface: Surface, file: BinaryIO) -> None:
-    from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+_VTK_TYPES = {"|u1": "UInt8", "<i4": "Int32", "<f4": "Float32", "<f8": "Float64"}
 
-    writer = vtkXMLPolyDataWriter()
-    writer.SetInputData(polydata_of(surface))
-    writer.SetDataModeToBinary()
-    writer.SetIdTypeToInt32()
-    writer.SetCompressionLevel(1)
-    writer.WriteToOutputStringOn()
-    writer.Write()
-    file.write(writer.GetOutputString().encode())
+
+def _write_vtp(surface: Surface, file: BinaryIO) -> None:
+    arrays: dict[str, NDArray] = {
+        "kind": surface.kinds.astype("<i4", copy=False),
+        "RGB": colours_of(surface.kinds),
+        "Normals": surface.normals().astype("<f4", copy=False),
+        "Points": surface.points.astype("<f8", copy=False),
+        "connectivity": surface.triangles.astype("<i4", copy=False).ravel(),
+        "offsets": np.arange(3, surface.triangles.size + 1, 3, dtype="<i4"),
+    }
+    tags, offset = [], 0
+    for name, array in arrays.items():
+        tags.append(
+            f'<DataArray Name="{name}" type="{_VTK_TYPES[array.dtype.str]}" format="appended" '
+            f'NumberOfComponents="{3 if array.ndim > 1 else 1}" offset="{offset}"/>'
+        )
+        offset += 8 + array.nbytes
+    header = [
+        '<?xml version="1.0"?>',
+        f"<!-- {_NOTE} -->",
+        '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
+        "<PolyData>",
+        f'<Piece NumberOfPoints="{len(surface.points)}" NumberOfPolys="{len(surface.triangles)}">',
+        f'<PointData Scalars="kind" Normals="Normals">{"".join(tags[:3])}</PointData>',
+        f"<Points>{tags[3]}</Points>",
+        f"<Polys>{''.join(tags[4:])}</Polys>",
+        "</Piece>",
+        "</PolyData>",
+        '<AppendedData encoding="raw">_',
+    ]
+    file.write("\n".join(header).encode())
+    for array in arrays.values():
+        file.write(struct.pack("<Q", array.nbytes))
+        file.writelines(rows.tobytes() for rows in blocks(array))
+    file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
 # glTF's numbers for the types of components and for the uses of buffers.

@@ -39,13 +39,29 @@ class Placement(NamedTuple):
         return (points[:, :2] - self.middle) * self.scale + self.target
 
 
-def patches_of(flat: Flat, place: Placement) -> list[PathPatch]:
-    """Return the patches of a neuron, in the order to draw them."""
+def _groups(flat: Flat, scale: float, hairline: float) -> list[tuple[Edges, float]]:
+    """Return the spines, cable and round somata to draw, each with its least width in pixels."""
     necks = len(flat.spines.kinds) // 2
     reach = np.linalg.norm(flat.spines.ends[:necks] - flat.spines.starts[:necks], axis=1)
     # A spine that cannot reach out of the thinnest cable would only blur it.
-    spines = flat.spines.take(np.tile(reach * place.scale > 0.75 * place.hairline, 2))
-    groups = [(spines, 0.4), (flat.cable, 1.0), (flat.balls, 3.0)]
+    spines = flat.spines.take(np.tile(reach * scale > 0.75 * hairline, 2))
+    return [(spines, 0.4 * hairline), (flat.cable, hairline), (flat.balls, 3 * hairline)]
+
+
+def effort_of(flat: Flat, scale: float, hairline: float) -> tuple[float, float]:
+    """Return roughly the length in pixels of a neuron's paths, and how many corners they have."""
+    length = corners = 0.0
+    for edges, least in _groups(flat, scale, hairline):
+        radii = np.maximum(edges.start_radii, edges.end_radii) * scale
+        walls = 2 * scale * np.hypot(*(edges.ends - edges.starts)[:, :2].T)
+        length += (walls + 2 * np.pi * radii).sum()
+        corners += np.where(radii > least / 2, 2 * _arc_corners(radii), 1).sum()
+    return length, corners
+
+
+def patches_of(flat: Flat, place: Placement) -> list[PathPatch]:
+    """Return the patches of a neuron, in the order to draw them."""
+    groups = _groups(flat, place.scale, place.hairline)
     depths = [(edges.starts[:, 2] + edges.ends[:, 2]) / 2 for edges, _ in groups]
     fronts = np.array([depth for depth, _ in flat.outlines])
     everything = np.concatenate([*depths, fronts])
@@ -59,7 +75,7 @@ def patches_of(flat: Flat, place: Placement) -> list[PathPatch]:
 
     layered: list[tuple[float, PathPatch]] = []
     for (edges, least), depth in zip(groups, depths, strict=True):
-        layered += _layered(edges, layers_of(depth), least * place.hairline, place)
+        layered += _layered(edges, layers_of(depth), least, place)
     for (_, loops), layer in zip(flat.outlines, layers_of(fronts), strict=True):
         path = Path.make_compound_path(*(Path(place.pixels(loop), closed=True) for loop in loops))
         layered.append((layer, PathPatch(path, color=_shade(SOMA_KIND, 0), linewidth=0)))
@@ -106,6 +122,11 @@ def _strokes(starts: Floats, ends: Floats) -> Path:
     return Path(np.stack([starts, ends], axis=1)[wanted], codes[wanted])
 
 
+def _arc_corners(radii: Floats) -> Floats:
+    """Return the corners that keep half a circle within about a tenth of a pixel of true."""
+    return 2 + 4 * np.sqrt(radii)
+
+
 def _capsules(starts: Floats, ends: Floats, radii: Floats) -> Path:
     """Return the outline around each edge's two end circles. All run anticlockwise, so they add."""
     along = ends - starts
@@ -113,8 +134,7 @@ def _capsules(starts: Floats, ends: Floats, radii: Floats) -> Path:
     # The angle from the heading to where a wall touches the circles.
     slope = (radii[:, 0] - radii[:, 1]) / np.maximum(np.hypot(*along.T), 1e-9)
     touch = np.arccos(np.clip(slope, -1, 1))[:, None]
-    # Enough corners to keep within about a tenth of a pixel of the circle.
-    steps = np.linspace(-1, 1, 2 + int(4 * np.sqrt(radii.max())))
+    steps = np.linspace(-1, 1, int(_arc_corners(radii.max())))
     arcs = []
     for centres, radius, angles in (
         (ends, radii[:, 1], heading + touch * steps),

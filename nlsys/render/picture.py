@@ -19,9 +19,9 @@ from matplotlib.transforms import Affine2D, Transform
 
 from nlsys.neuron.morphology import Morphology
 from nlsys.render.lettering import caption_of, fonts_for
-from nlsys.render.paint import Placement, patches_of
+from nlsys.render.paint import Placement, effort_of, patches_of
 from nlsys.render.palette import legend_of
-from nlsys.render.projection import flattened
+from nlsys.render.projection import Flat, flattened
 from nlsys.render.settings import TooLargeError
 from nlsys.render.surface import Floats
 from nlsys.support.atomic import replacing
@@ -30,6 +30,10 @@ from nlsys.support.symbols import SOMA_KIND
 
 MAX_MARKS = 5_000_000
 MAX_SHAPED_SOMATA = 2_000
+# Pixels of outline in a PNG file, which take up to half a minute to draw.
+MAX_OUTLINE = 300_000_000
+# Corners in an SVG file, which take some 25 bytes each.
+MAX_CORNERS = 5_000_000
 
 _INK, _FAINT = "#222222", "#777777"
 _STYLE = {
@@ -76,7 +80,7 @@ def write_picture(
     style = matplotlib.style.context(["default", _STYLE, {"font.family": fonts}])
     with replacing(path) as temporary, style, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = _figure(cells, spines, view, size)
+        figure = _figure(cells, spines, view, size, svg)
         figure.savefig(temporary, metadata={"Date": None} if svg else None)
     if missing:
         message = (
@@ -101,7 +105,23 @@ def _check_size(cells: list[Morphology], spines: bool) -> None:
         )
 
 
-def _figure(cells: Sequence[tuple[str, Morphology]], spines: bool, view: str, size: int) -> Figure:
+def _check_effort(flats: list[Flat], scale: float, hairline: float, svg: bool) -> None:
+    outline, corners = np.sum([effort_of(flat, scale, hairline) for flat in flats], axis=0)
+    if svg and corners > MAX_CORNERS:
+        raise TooLargeError(
+            f"the drawing would have about {corners:,.0f} corners, and the limit for SVG is "
+            f"{MAX_CORNERS:,}; lower --size, pass --no-spines, or write a PNG file instead"
+        )
+    if not svg and outline > MAX_OUTLINE:
+        raise TooLargeError(
+            f"the cable would have about {outline:,.0f} pixels of outline, and the limit is "
+            f"{MAX_OUTLINE:,}; lower --size, or draw fewer or smaller neurons"
+        )
+
+
+def _figure(
+    cells: Sequence[tuple[str, Morphology]], spines: bool, view: str, size: int, svg: bool
+) -> Figure:
     flats = [flattened(morphology, view, spines) for _, morphology in cells]
     boxes = np.array([flat.box() for flat in flats])
     extent = (boxes[:, 1] - boxes[:, 0]).max(axis=0)
@@ -109,6 +129,7 @@ def _figure(cells: Sequence[tuple[str, Morphology]], spines: bool, view: str, si
     # The hundredth of a pixel keeps rounding from costing a whole one.
     figure = Figure(figsize=((page.width + 0.01) / 72, (page.height + 0.01) / 72), dpi=72)
     hairline = max(0.7, size / 1100 / len(cells) ** 0.15)
+    _check_effort(flats, page.scale, hairline, svg)
     lettering = min(page.font, page.plot[0] / 12)
     for index, ((name, morphology), flat, box) in enumerate(zip(cells, flats, boxes, strict=True)):
         foot = page.foot_of(index)

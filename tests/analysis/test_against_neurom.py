@@ -1,0 +1,95 @@
+"""NeuroM is the independent judge: live on our own SWC, and as recorded for real cells."""
+
+import json
+
+import neurom
+import numpy as np
+import pytest
+
+from nlsys.analysis.summary import summarise
+from nlsys.formats import swc_read, swc_write
+from nlsys.neuron.encode import string_of
+from nlsys.neuron.morphology import Morphology
+from nlsys.neuron.soma import Soma
+from nlsys.support.text import read_text
+
+# Our key, and NeuroM's feature with the reduction that is applied to it.
+FEATURES = {
+    "stems": "number_of_neurites",
+    "sections": "number_of_sections",
+    "branch_points": "number_of_forking_points",
+    "tips": "number_of_leaves",
+    "total_length": "total_length",
+    "total_area": "total_area",
+    "total_volume": "total_volume",
+    "max_radial_distance": "max_radial_distance",
+    "max_order": "max_section_branch_orders",
+    "max_strahler": "max_section_strahler_orders",
+    "max_path_distance": "max_section_path_distances",
+    "mean_section_length": "mean_section_lengths",
+    "mean_tortuosity": "mean_section_tortuosity",
+    "mean_local_angle": "mean_local_bifurcation_angles",
+    "mean_remote_angle": "mean_remote_bifurcation_angles",
+}
+
+
+def random_cell(seed, count=300):
+    """Return a cell in the order of growth, with some multifurcations and stems that fork."""
+    rng = np.random.default_rng(seed)
+    parents = np.array([-1] * 3 + [rng.integers(max(0, i - 8), i) for i in range(3, count)])
+    center = rng.uniform(-100, 100, 3)
+    points = rng.normal(0, 3, (count, 3))
+    for sample, parent in enumerate(parents):
+        points[sample] += points[parent] if parent >= 0 else center
+    return Morphology(
+        points,
+        rng.uniform(0.2, 2, count),
+        parents.astype(np.int32),
+        np.full(count, 3, np.int32),
+        np.zeros(count, np.int32),
+        np.zeros(count, bool),
+        (Soma("sphere", center, (rng.uniform(3, 9),)),),
+    )
+
+
+def measured(cell, feature):
+    reduction, _, rest = feature.partition("_")
+    if reduction in ("max", "mean") and feature != "max_radial_distance":
+        return getattr(np, reduction)(neurom.get(rest, cell))
+    return neurom.get(feature, cell)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_neurom_measures_our_swc_as_we_measure_the_cell(seed, tmp_path, capfd):
+    morphology = random_cell(seed)
+    row = summarise("cell", string_of(morphology), morphology)
+    path = tmp_path / "cell.swc"
+    path.write_text(swc_write.dumps(morphology, None)[0])
+    capfd.readouterr()
+    cell = neurom.load_morphology(path)
+    assert capfd.readouterr().err == ""
+    theirs = {key: measured(cell, feature) for key, feature in FEATURES.items()}
+    assert {key: row[key] for key in FEATURES} == pytest.approx(theirs, rel=1e-5)
+
+
+def test_real_cells_measure_as_recorded(corpus):
+    reference = json.loads((corpus / "cells/reference.json").read_text())
+    del reference["_meta"]
+    recorded = {
+        name: entry["neurom"]
+        for name, entry in reference.items()
+        if entry["neurom"].get("number_of_sections")
+    }
+    assert len(recorded) > 70
+    for name, theirs in recorded.items():
+        text = read_text(corpus / "cells" / name, swc_read.MAX_BYTES)
+        morphology, _ = swc_read.loads(text, name)
+        row = summarise(name, string_of(morphology), morphology)
+        expected = {key: theirs[feature] for key, feature in FEATURES.items()}
+        # NeuroM counts sections, which comes to the same as tips only in a binary tree.
+        if theirs["number_of_forking_points"] == theirs["number_of_bifurcations"]:
+            expected["mean_asymmetry"] = theirs["mean_partition_asymmetry_uylings"]
+        for key, value in expected.items():
+            assert row[key] == (value and pytest.approx(value, rel=1e-5)), (name, key)
+        if row["segments"] == row["sections"]:
+            assert row["mean_segment_length"] == pytest.approx(row["mean_section_length"]), name

@@ -80,6 +80,16 @@ def helper(function: Function) -> Function:
     return cast(Function, compiled(function))
 
 
+def subroutine(function: Function) -> Function:
+    """Compile a helper that stays a function of its own, to keep rare work out of a hot loop."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def allocating(function: Function) -> Function:
+    """Compile a subroutine that may allocate, at the price of counting references."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+
+
 class _Notice(event.Listener):
     """Says once that a wait is the one-time compilation. Numba calls it on cache misses only."""
 

@@ -1,0 +1,353 @@
+"""Checks expressions: resolves their names, gives them types, and writes out each `def`."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+from nlsys.language import functions, primitives, syntax
+from nlsys.language.arguments import match_arguments, unnamed
+from nlsys.language.checked import UNKNOWN, Apply, Constant, Expression, Query, constant_value
+from nlsys.language.diagnostics import Span, quoted
+from nlsys.language.folding import FALSE, PERHAPS, POISON, TRUE, Builder, number, poisoned
+from nlsys.language.names import Scope, has_labels, labels_of
+from nlsys.support import symbols
+from nlsys.support.errors import closest
+from nlsys.support.symbols import BOOLEAN, CHOICE, NUMBER, VECTOR
+from nlsys.support.text import number_text
+
+# Python's own stack sets the first. The second stops defs that double at each level.
+MAX_DEPTH = 120
+MAX_TERMS = 1_000_000
+
+TYPE_WORDS = {NUMBER: "a number", BOOLEAN: "a boolean", VECTOR: "a vector", CHOICE: "a choice"}
+CONSTANTS = {
+    "true": TRUE,
+    "false": FALSE,
+    "pi": number(math.pi),
+    **{name: number(kind) for name, kind in symbols.KINDS.items()},
+}
+QUERIES = {
+    **dict.fromkeys(("position", "heading", "left", "up"), VECTOR),
+    **dict.fromkeys(("step", "time", "dt"), NUMBER),
+}
+_CONVERSIONS = {
+    (BOOLEAN, NUMBER): "turn it into one with '1 if ... else 0'",
+    (NUMBER, BOOLEAN): "compare it, as in 'x > 0', or draw with bernoulli(p)",
+    (VECTOR, NUMBER): "take .x, .y, .z or norm() of it",
+    (NUMBER, VECTOR): "write vec(x, y, z)",
+}
+_ELSEWHERE = {
+    "random": "uniform", "rand": "uniform", "ran": "uniform", "gauss": "normal", "nran": "normal",
+    "ln": "log", "length": "norm", "normalize": "unit", "normalise": "unit", "int": "floor",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the names in an expression can mean."""
+
+    scope: Scope
+    locals: dict[str, Expression] = field(default_factory=dict)
+    running: bool = False
+    """Whether queries follow the turtle through the successor."""
+
+
+class Expressions:
+    def __init__(self, build: Builder, param: Callable[[syntax.Name, Scope], Expression]) -> None:
+        self.build = build
+        self._param = param
+        self._calls: list[syntax.Definition] = []
+        self._depth = self._terms = 0
+
+    def check(self, node: syntax.Expression, context: Context) -> Expression:
+        self._terms += 1
+        if self._depth >= MAX_DEPTH:
+            message = f"this expression is more than {MAX_DEPTH} operations deep"
+            return self.build.error(node.span, message, "split it up with 'let'", once="depth")
+        if self._terms > MAX_TERMS:
+            message = f"with each def written out, the grammar has over {MAX_TERMS:,} terms"
+            self.build.error(node.span, message, "call defs less often from within defs")
+            self.build.report.stop_if_failed()
+        self._depth += 1
+        try:
+            if isinstance(node, syntax.Name):
+                return self._name(node, context)
+            if isinstance(node, syntax.Operation):
+                return self._operation(node, context)
+            if isinstance(node, syntax.Comparison):
+                return self._chain(node, 0, self.check(node.operands[0], context), context)
+            if isinstance(node, syntax.Call):
+                return self._call(node, context)
+            assert isinstance(node, syntax.Number)
+            if math.isfinite(node.value):
+                return number(node.value)
+            return self.build.error(node.span, "this number is too large", "keep it below 1e308")
+        finally:
+            self._depth -= 1
+
+    def typed(
+        self, node: syntax.Expression, context: Context, wanted: str, what: str
+    ) -> Expression:
+        return self.expect(self.check(node, context), node.span, wanted, what)
+
+    def expect(self, value: Expression, span: Span, wanted: str, what: str) -> Expression:
+        if wanted == value.type or UNKNOWN in (wanted, value.type):
+            return value
+        message = f"{what} must be {TYPE_WORDS[wanted]}, but this is {TYPE_WORDS[value.type]}"
+        help = _CONVERSIONS.get((value.type, wanted), f"give {TYPE_WORDS[wanted]} here")
+        return self.build.error(span, message, help)
+
+    def angle(self, node: syntax.Expression, context: Context, what: str) -> Expression:
+        """Check an angle, and warn if it looks like degrees."""
+        value = self.typed(node, context, NUMBER, what)
+        parts = [value]
+        if isinstance(value, Apply) and value.name in ("uniform", "normal", "vonmises"):
+            parts = value.operands[: 1 if value.name == "vonmises" else 2]
+        for part in map(constant_value, parts):
+            if isinstance(part, float) and abs(part) > math.tau * (1 + 1e-9) and self.build.runs:
+                self.build.report.warning(
+                    node.span,
+                    f"an angle of {part:.6g} radians is more than a full turn",
+                    f"if you mean degrees, write {number_text(round(part, 4))} deg",
+                )
+        return value
+
+    def builtin_or_label(self, name: str, scope: Scope) -> Constant | None:
+        """Return the constant that a name stands for, unless it is a param or unknown."""
+        for each in scope.visible:
+            if name in each.params:
+                return None
+            if name in each.labels:
+                return Constant(CHOICE, name)
+            if name in CONSTANTS or name in QUERIES:
+                return CONSTANTS.get(name)
+        return None
+
+    def _name(self, node: syntax.Name, context: Context) -> Expression:
+        name, scope = node.text, context.scope
+        if name in context.locals:
+            return context.locals[name]
+        if constant := self.builtin_or_label(name, scope):
+            return constant
+        if name in QUERIES and name not in scope.params:
+            return Query(QUERIES[name], name, context.running)
+        if any(name in each.params for each in scope.visible):
+            return self._param(node, scope)
+        if scope.may_lack(name):
+            return POISON
+        places = {text: each.name.span for s in scope.visible for text, each in s.params.items()}
+        places |= {text: each.span for s in scope.visible for text, each in s.labels.items()}
+        help = suggest(node, [*context.locals, *places, *CONSTANTS, *QUERIES], places)
+        if name in set(self._function_names(scope)):
+            help = f"{quoted(name)} is a function: call it, as in {name}(...)"
+        help = help or f"declare it, as in 'param {name} = 1', or name it in the head"
+        message = f"unknown variable {quoted(name)}"
+        self.build.report.error(node.span, message, help, once=("variable", name, scope))
+        return POISON
+
+    def _operation(self, node: syntax.Operation, context: Context) -> Expression:
+        build, sign, span, operands = self.build, node.sign, node.span, node.operands
+        if sign == "if":
+            condition = self.typed(operands[0], context, BOOLEAN, "a condition")
+            with build.running(build.only_if(condition)):
+                then = self.check(operands[1], context)
+            with build.running(build.only_if(condition, False)):
+                otherwise = self.typed(operands[2], context, then.type, "the value after 'else'")
+            return build.choose(condition, then, otherwise)
+        if sign in ("and", "or", "not"):
+            what = f"an operand of '{sign}'"
+            left = self.typed(operands[0], context, BOOLEAN, what)
+            if sign == "not":
+                return build.apply(sign, span, left)
+            with build.running(build.only_if(left, sign == "and")):
+                return build.join(sign, span, left, self.typed(operands[1], context, BOOLEAN, what))
+        if sign == "deg":
+            angle = self.typed(operands[0], context, NUMBER, "an angle")
+            return build.apply("*", span, angle, number(math.pi / 180))
+        if sign[0] == ".":
+            vector = self.typed(operands[0], context, VECTOR, f"what has a {quoted(sign)}")
+            if sign not in (".x", ".y", ".z"):
+                return build.error(span, f"a vector has no {quoted(sign)}", "it has .x, .y and .z")
+            axis = "xyz".index(sign[1])
+            return build.sharing([vector], lambda shared: build.components(span, shared)[axis])
+        values = [self.check(operand, context) for operand in operands]
+        return self._arithmetic(node, values)
+
+    def _arithmetic(self, node: syntax.Operation, values: list[Expression]) -> Expression:
+        sign, types = node.sign, "".join(value.type for value in values)
+        if poisoned(*values):
+            return POISON
+        if VECTOR in types:
+            if types + sign in ("v+", "v-", "vv+", "vv-", "vn*", "nv*", "vn/"):
+                operands = [number(0), *values][-2:]
+                return functions.by_component(sign, self.build, node.span, operands)
+            message = f"cannot apply '{sign}' to {' and '.join(TYPE_WORDS[t] for t in types)}"
+            help = "vectors add, subtract, and scale by numbers; see also dot(), cross() and norm()"
+            return self.build.error(node.span, message, help)
+        numbers = [
+            self.expect(value, operand.span, NUMBER, f"an operand of '{sign}'")
+            for value, operand in zip(values, node.operands, strict=True)
+        ]
+        return self.build.apply(sign, node.span, *[number(0), *numbers][-2:])
+
+    def _chain(
+        self, node: syntax.Comparison, at: int, left: Expression, context: Context
+    ) -> Expression:
+        """Check a comparison from its operand `at` on. Each operand is evaluated at most once."""
+        build = self.build
+        if len(node.signs) > MAX_DEPTH // 10:
+            return build.error(node.span, "this chain of comparisons is too long", "use 'and'")
+        right = self.check(node.operands[at + 1], context)
+        if at + 1 == len(node.signs):
+            return self._compare(node, at, left, right, context)
+
+        def body(first: Expression, second: Expression) -> Expression:
+            test = self._compare(node, at, first, second, context)
+            with build.running(build.only_if(test)):
+                return build.join(
+                    "and", node.span, test, self._chain(node, at + 1, second, context)
+                )
+
+        return build.sharing([left, right], body)
+
+    def _compare(
+        self,
+        node: syntax.Comparison,
+        at: int,
+        left: Expression,
+        right: Expression,
+        context: Context,
+    ) -> Expression:
+        sign, sides = node.signs[at], node.operands[at : at + 2]
+        if sign not in ("==", "!="):
+            left = self.expect(left, sides[0].span, NUMBER, f"an operand of '{sign}'")
+        right = self.expect(right, sides[1].span, left.type, f"what is compared by '{sign}' here")
+        if left.type == right.type == VECTOR:
+            gather = "and" if sign == "==" else "or"
+            return functions.by_component(sign, self.build, node.span, [left, right], gather)
+        if left.type == right.type == CHOICE:
+            self._check_listed(sides[0], sides[1], context)
+            self._check_listed(sides[1], sides[0], context)
+        return self.build.apply(sign, node.span, left, right)
+
+    def _check_listed(
+        self, param: syntax.Expression, label: syntax.Expression, context: Context
+    ) -> None:
+        """Refuse to compare a param with another param's choice, which could never be equal."""
+        if not (isinstance(param, syntax.Name) and isinstance(label, syntax.Name)):
+            return
+        if {param.text, label.text} & context.locals.keys():
+            return
+        declared = [s.params[param.text] for s in context.scope.visible if param.text in s.params]
+        listed = [name.text for each in declared if has_labels(each) for name in labels_of(each)]
+        if listed and label.text not in listed and self.builtin_or_label(label.text, context.scope):
+            message = f"{quoted(param.text)} is never {quoted(label.text)}"
+            self.build.error(label.span, message, f"its choices are {', '.join(listed)}")
+
+    def _call(self, node: syntax.Call, context: Context) -> Expression:
+        name, scope = node.name.text, context.scope
+        homes = [each for each in scope.visible if name in each.definitions]
+        if name not in scope.definitions:
+            if name in functions.FUNCTIONS:
+                return self._builtin(node, context)
+            if name in functions.VARIADIC:
+                return self._variadic(node, context)
+        if rival := next((each for each in homes[1:] if each not in homes[0].uses), None):
+            files = f"{rival.file.source.name} and {homes[0].file.source.name}"
+            message = f"{quoted(name)} is defined in both {files}"
+            return self.build.error(node.name.span, message, "rename one of the two")
+        if homes:
+            return self._inline(node, homes[0], context)
+        for argument in node.arguments:
+            self.check(argument.value, context)
+        if not scope.may_lack(name):
+            places = {t: d.name.span for each in scope.visible for t, d in each.definitions.items()}
+            help = suggest(node.name, list(self._function_names(scope)), places)
+            if name in _ELSEWHERE:
+                help = f"did you mean '{_ELSEWHERE[name]}'?"
+            help = help or f"define it, as in 'def {name}(x) = ...'"
+            message = f"unknown function {quoted(name)}"
+            self.build.report.error(node.name.span, message, help, once=("function", name, scope))
+        return POISON
+
+    def _function_names(self, scope: Scope) -> Iterator[str]:
+        yield from (*functions.FUNCTIONS, *functions.VARIADIC)
+        for each in scope.visible:
+            yield from each.definitions
+
+    def _builtin(self, node: syntax.Call, context: Context) -> Expression:
+        name, build = node.name.text, self.build
+        parameters, make = functions.FUNCTIONS[name]
+        given = match_arguments(name, node.span, node.arguments, list(parameters), build.report)
+        if given is None:
+            return POISON
+        values = []
+        for parameter, argument in given.items():
+            what = f"the argument '{parameter}' of {name}"
+            if name in ("sin", "cos", "tan"):
+                value = self.angle(argument, context, what)
+            else:
+                value = self.typed(argument, context, parameters[parameter], what)
+            if limit := primitives.DRAWS.get(name, {}).get(parameter):
+                value = build.require(value, f"{limit[0]} of {name}", limit[1], argument.span)
+            values.append(value)
+        return make(build, node.span, *values)
+
+    def _variadic(self, node: syntax.Call, context: Context) -> Expression:
+        name, build = node.name.text, self.build
+        arguments = unnamed(name, node.arguments, build.report)
+        least = 1 if name == "choice" else 2
+        if len(arguments) < least:
+            message = f"'{name}' takes {least} or more arguments, but is given {len(arguments)}"
+            return build.error(node.span, message, f"write {name}(a, b, ...)")
+        if name != "choice":
+            numbers = [self.typed(a, context, NUMBER, f"an argument of {name}") for a in arguments]
+            return functions.reduced(name, build, node.span, *numbers)
+        with build.running(PERHAPS):
+            first = self.check(arguments[0], context)
+            what = "like the first option, this one"
+            rest = [self.typed(each, context, first.type, what) for each in arguments[1:]]
+        return functions.choice(build, node.span, first, *rest)
+
+    def _inline(self, node: syntax.Call, home: Scope, context: Context) -> Expression:
+        name, build = node.name.text, self.build
+        definition = home.definitions[name]
+        if definition in self._calls:
+            ring = self._calls[self._calls.index(definition) :]
+            path = " -> ".join(each.name.text for each in (*ring, definition))
+            help = "a def cannot recurse, but a production with '=>' can"
+            if name in functions.FUNCTIONS or name in functions.VARIADIC:
+                help = f"this def hides the built-in '{name}', so rename it"
+            message = f"{quoted(name)} calls itself: {path}"
+            build.report.error(node.name.span, message, help, once=frozenset(ring))
+            return POISON
+        parameters = [parameter.text for parameter in definition.parameters]
+        given = match_arguments(name, node.span, node.arguments, parameters, build.report)
+        if given is None or len(given) != len(parameters):
+            return POISON
+
+        def body(*values: Expression) -> Expression:
+            outer, build.call = build.call, build.call or node.span
+            inner = replace(context, scope=home, locals=dict(zip(parameters, values, strict=True)))
+            result = self.body(definition, inner)
+            build.call = outer
+            return result
+
+        return build.sharing([self.check(each, context) for each in given.values()], body)
+
+    def body(self, definition: syntax.Definition, context: Context) -> Expression:
+        self._calls.append(definition)
+        # A call takes several of Python's frames.
+        self._depth += 1
+        result = self.check(definition.body, context)
+        self._depth -= 1
+        self._calls.pop()
+        return result
+
+
+def suggest(name: syntax.Name, known: list[str], places: dict[str, Span]) -> str:
+    near = closest(name.text, known)
+    if near is None:
+        return ""
+    where = f", declared on {places[near].seen_from(name.span)}" if near in places else ""
+    return f"did you mean {quoted(near)}{where}?"

@@ -1,0 +1,108 @@
+"""Finds a grammar's file and the files that it uses, and parses them all."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from nlsys.language import syntax
+from nlsys.language.diagnostics import Report, Source, quoted
+from nlsys.language.parser import parse
+from nlsys.language.shipped import shipped_grammars
+from nlsys.support.errors import FileError, closest
+from nlsys.support.text import read_text, tidy
+
+MAX_BYTES = 2 << 20
+MAX_FILES = 100
+
+
+@dataclass(eq=False)
+class File:
+    source: Source
+    path: Path | None
+    statements: list[syntax.Statement]
+    uses: list["File"] = field(default_factory=list)
+    """Every file that it uses, directly or not, each after those that it uses in turn."""
+    incomplete: bool = False
+    """Whether a `use` failed, so that an unknown name may not be the author's mistake."""
+
+    @property
+    def with_uses(self) -> list["File"]:
+        return [*self.uses, self]
+
+    @property
+    def digest(self) -> str:
+        texts = "\0".join(file.source.text for file in self.with_uses)
+        return hashlib.sha256(texts.encode(errors="replace")).hexdigest()
+
+
+def read_grammar(path: Path, report: Report) -> File:
+    return _Loader(report).load(Source(str(path), read_text(path, MAX_BYTES)), path)
+
+
+def parse_grammar(text: str, name: str, report: Report) -> File:
+    """Parse text that is in no file. What it uses is found from the working folder."""
+    if len(text) > MAX_BYTES:
+        raise FileError(f"{name}: larger than the limit of {MAX_BYTES >> 20} MiB for a grammar")
+    return _Loader(report).load(Source(name, tidy(text)), None)
+
+
+class _Loader:
+    def __init__(self, report: Report) -> None:
+        self.report = report
+        self.loaded: dict[str, File] = {}
+        self.open: list[File] = []
+
+    def load(self, source: Source, path: Path | None) -> File:
+        file = File(source, path, parse(source, self.report))
+        self.loaded[os.path.realpath(path) if path else ""] = file
+        self.open.append(file)
+        for statement in file.statements:
+            if isinstance(statement, syntax.Broken) and statement.names[:1] == ["use"]:
+                file.incomplete = True
+            elif isinstance(statement, syntax.Use):
+                used = self._use(statement, path.parent if path else Path())
+                file.incomplete |= used is None or used.incomplete
+                if used:
+                    file.uses += [each for each in used.with_uses if each not in file.uses]
+        return self.open.pop()
+
+    def _use(self, use: syntax.Use, folder: Path) -> File | None:
+        path = self._find(use, folder)
+        if path is None:
+            return None
+        known = self.loaded.get(os.path.realpath(path))
+        if known in self.open:
+            ring = [file.source.name for file in (*self.open[self.open.index(known) :], known)]
+            message = f"these files use each other in a cycle: {' -> '.join(ring)}"
+            self.report.error(use.span, message, "move what they share to a file of its own")
+            return None
+        if known:
+            return known
+        if len(self.loaded) >= MAX_FILES:
+            self.report.error(use.span, f"a grammar may use at most {MAX_FILES} files", "join some")
+            return None
+        try:
+            text = read_text(path, MAX_BYTES)
+        except FileError as error:
+            self.report.error(use.span, str(error), "a used file must be a grammar, as text")
+            return None
+        return self.load(Source(str(path), text), path)
+
+    def _find(self, use: syntax.Use, folder: Path) -> Path | None:
+        if not use.shipped:
+            path = folder / use.target.replace("\\", "/")
+            if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+                return path
+            near = closest(path.name, (each.name for each in folder.glob("*.npp")))
+            help = f'did you mean "{near}"?' if near else "a path starts from this file's folder"
+            self.report.error(use.span, f"there is no file {quoted(str(path))}", help)
+            return None
+        shipped = shipped_grammars()
+        if use.target in shipped:
+            return shipped[use.target]
+        near = closest(use.target, shipped)
+        help = f"did you mean '{near}'? " if near else "'nlsys list' shows them. "
+        help += f'For a file of your own, write use "{use.target}.npp"'
+        self.report.error(use.span, f"no shipped grammar is named {quoted(use.target)}", help)
+        return None

@@ -1,0 +1,177 @@
+"""Gathers what each file declares, and finds what a name means in a given file.
+
+Symbols and params have one meaning across all files, because strings and `--set` know them by name
+alone. A `def` belongs to its file. A file sees its own names and those of the files that it uses.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from nlsys.language import syntax
+from nlsys.language.diagnostics import Report, Span, quoted
+from nlsys.language.files import File
+from nlsys.support import symbols
+
+
+@dataclass(eq=False)
+class Symbol:
+    name: syntax.Name
+    """Where it is first declared."""
+    terminal: bool = False
+    productions: list[syntax.Production] = field(default_factory=list)
+    home: "Scope | None" = None
+    """The file that holds its productions."""
+
+
+@dataclass(eq=False)
+class Scope:
+    file: File
+    uses: list["Scope"]
+    params: dict[str, syntax.Param] = field(default_factory=dict)
+    labels: dict[str, syntax.Name] = field(default_factory=dict)
+    definitions: dict[str, syntax.Definition] = field(default_factory=dict)
+    symbols: dict[str, Symbol] = field(default_factory=dict)
+    axiom: syntax.Axiom | None = None
+    steps: syntax.Steps | None = None
+    doubtful: set[str] = field(default_factory=set)
+    """Names in statements that could not be parsed."""
+
+    @property
+    def visible(self) -> list["Scope"]:
+        return [self, *reversed(self.uses)]
+
+    def may_lack(self, name: str) -> bool:
+        """Say whether an earlier mistake could be why this name is unknown."""
+        return self.file.incomplete or any(name in scope.doubtful for scope in self.visible)
+
+
+def symbol_name(name: syntax.Name) -> str:
+    return symbols.END if name.text == "end" else name.text
+
+
+def labels_of(param: syntax.Param) -> list[syntax.Name]:
+    options = param.domain if isinstance(param.domain, list) else []
+    return [option for option in options if isinstance(option, syntax.Name)]
+
+
+def has_labels(param: syntax.Param) -> bool:
+    """Arbor kinds and booleans keep their usual meaning in a choice of nothing else."""
+    names = {label.text for label in labels_of(param)}
+    return not (names <= symbols.KINDS.keys() or names <= {"true", "false"})
+
+
+def distinct(names: Iterable[syntax.Name], report: Report) -> None:
+    """Check names that are introduced together."""
+    seen = set()
+    for name in names:
+        _check_spelling(name, report)
+        if name.text in seen:
+            report.error(name.span, f"{quoted(name.text)} is named twice here", "rename one")
+        seen.add(name.text)
+
+
+def _check_spelling(name: syntax.Name, report: Report) -> None:
+    if "'" in name.text.rstrip("'"):
+        spaced = re.sub(r"'(?!'|$)", "' ", name.text)
+        report.error(name.span, "a prime can only end a name", f"did you mean {spaced} ?")
+
+
+class Names:
+    """The scopes of a grammar's files, the main one last."""
+
+    def __init__(self, main: File, report: Report) -> None:
+        self.report = report
+        self.symbols: dict[str, Symbol] = {}
+        scopes: dict[File, Scope] = {}
+        for file in main.with_uses:
+            scopes[file] = scope = Scope(file, [scopes[used] for used in file.uses])
+            for statement in file.statements:
+                self._note(statement, scope)
+            self._check_labels(scope)
+        self.scopes = list(scopes.values())
+        self.main = self.scopes[-1]
+
+    def _note(self, statement: syntax.Statement, scope: Scope) -> None:
+        match statement:
+            case syntax.Broken(names):
+                scope.doubtful.update(names)
+            case syntax.Param(name):
+                distinct([name], self.report)
+                distinct(labels_of(statement), self.report)
+                first = scope.params.setdefault(name.text, statement)
+                self._once(f"the param {quoted(name.text)}", first.name.span, name.span)
+                if has_labels(statement):
+                    scope.labels |= {label.text: label for label in labels_of(statement)}
+            case syntax.Definition(name, parameters):
+                distinct([name], self.report)
+                distinct(parameters, self.report)
+                earlier = scope.definitions.setdefault(name.text, statement)
+                self._once(f"the function {quoted(name.text)}", earlier.name.span, name.span)
+            case syntax.Axiom(span):
+                scope.axiom = scope.axiom or statement
+                self._once("the axiom", scope.axiom.span, span)
+            case syntax.Steps(span):
+                scope.steps = scope.steps or statement
+                self._once("'steps'", scope.steps.span, span)
+            case syntax.Declaration(terminal, names):
+                for name in names:
+                    self._declare(name, terminal, scope)
+            case syntax.Production():
+                self._add_production(statement, scope)
+
+    def _once(self, what: str, first: Span, this: Span) -> None:
+        if first != this:
+            message = f"{what} is already given on {first.seen_from(this)}"
+            self.report.error(this, message, "remove one of the two")
+
+    def _check_labels(self, scope: Scope) -> None:
+        for text in scope.labels.keys() & scope.params.keys():
+            label, param = scope.labels[text].span, scope.params[text].name.span
+            message = f"{quoted(text)} is both a choice and the param on {param.seen_from(label)}"
+            self.report.error(label, message, "rename one, or list the param's value as a number")
+
+    def _symbol(self, name: syntax.Name, scope: Scope) -> Symbol:
+        _check_spelling(name, self.report)
+        symbol = self.symbols.setdefault(symbol_name(name), Symbol(name))
+        return scope.symbols.setdefault(symbol_name(name), symbol)
+
+    def _declare(self, name: syntax.Name, terminal: bool, scope: Scope) -> None:
+        symbol = self._symbol(name, scope)
+        is_new = symbol.name is name
+        if terminal and symbol.productions:
+            self._terminal_with_production(symbol.productions[0].head.name, name)
+        elif not is_new and not symbol.productions and symbol.terminal != terminal:
+            place = symbol.name.span.seen_from(name.span)
+            message = f"{quoted(name.text)} is declared both terminal and nonterminal; see {place}"
+            self.report.error(name.span, message, "remove one of the two")
+        symbol.terminal |= terminal and is_new
+
+    def _terminal_with_production(self, head: syntax.Name, declared: syntax.Name) -> None:
+        self.report.error(
+            head.span,
+            f"{quoted(head.text)} is a terminal, so it cannot have a production",
+            f"rename it, or take it out of the declaration on {declared.span.seen_from(head.span)}",
+        )
+
+    def _add_production(self, production: syntax.Production, scope: Scope) -> None:
+        name = production.head.name
+        symbol = self._symbol(name, scope)
+        if symbol.terminal:
+            self._terminal_with_production(name, symbol.name)
+        first = (symbol.productions or [production])[0]
+        if symbol.home not in (None, scope):
+            place = first.head.span.seen_from(name.span)
+            message = f"{quoted(name.text)} is already defined on {place}"
+            self.report.error(name.span, message, "rename it: a used file's symbols are fixed")
+            return
+        symbol.home = scope
+        symbol.productions.append(production)
+        for arrow in production.arrows:
+            if arrow.immediate != first.arrows[0].immediate:
+                self.report.error(
+                    arrow.span,
+                    f"{quoted(name.text)} has both '->' and '=>' arrows",
+                    f"use the same kind as on {first.arrows[0].span.seen_from(arrow.span)}",
+                    once=("arrows", name.text),
+                )

@@ -1,0 +1,205 @@
+"""Parses each statement on its own, so that one mistake hides no other."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import lark
+
+from nlsys.language import syntax, tokens
+from nlsys.language.diagnostics import Report, Source, Span
+from nlsys.language.slips import explain
+from nlsys.language.tokens import Token
+from nlsys.support import symbols
+
+_TERMINALS = {
+    tokens.NAME: "NAME", tokens.NUMBER: "NUMBER", tokens.STRING: "STRING", tokens.WEIGHT: "WEIGHT",
+    "(": "LPAR", ")": "RPAR", "[": "LSQB", "]": "RSQB", "{": "LBRACE", "}": "RBRACE",
+    ",": "_COMMA", ".": "_DOT", "..": "_DOTS", ":": "_COLON", "|": "_BAR", "=": "_EQUALS",
+    "+": "PLUS", "-": "MINUS", "^": "POWER", **dict.fromkeys("*/%", "TIMES"),
+    **dict.fromkeys(tokens.ARROWS, "ARROW"),
+    **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), "COMPARE"),
+}  # fmt: skip
+_OPENERS = {
+    "param": "_PARAM", "def": "_DEF", "terminal": "TERMINAL", "nonterminal": "NONTERMINAL",
+    "axiom": "AXIOM", "steps": "STEPS", "use": "_USE",
+}  # fmt: skip
+_INFIXES = {"in": "_IN", "if": "_IF", "else": "_ELSE", "and": "AND", "or": "OR", "deg": "DEG"}
+
+
+def parse(source: Source, report: Report) -> list[syntax.Statement]:
+    found: list[syntax.Statement] = []
+    for words, balanced in tokens.statements(tokens.tokenize(source), report):
+        statement = _parse(words, "statement", report) if balanced else None
+        found.append(statement or syntax.Broken(_perhaps_defined(words)))
+    return found
+
+
+def parse_expression(source: Source, report: Report) -> syntax.Expression | None:
+    words = tokens.tokenize(source)
+    if not words:
+        report.error(Span(source, 0, 0), "a value is missing")
+    return _parse(words, "expression", report) if words else None
+
+
+def _perhaps_defined(words: list[Token]) -> list[str]:
+    # What follows the last arrow only uses names, and what precedes it may be a swallowed head.
+    arrows = [index for index, word in enumerate(words) if word.kind in tokens.ARROWS]
+    heads = words[: max(arrows[-1], 1)] if arrows else words
+    return [word.text for word in heads if word.kind == tokens.NAME]
+
+
+def _parse(words: list[Token], start: str, report: Report) -> Any:
+    parser = _lark().parse_interactive(start=start)
+    index = 0
+    try:
+        for index, word in enumerate(words):
+            terminal = _TERMINALS.get(word.kind, "STRAY")
+            if word.kind == tokens.NAME:
+                terminal = _keyword(words, index, parser.choices()) or terminal
+            token = lark.Token(terminal, "")
+            token.value = word
+            parser.feed_token(token)
+        index = len(words)
+        return parser.feed_eof()
+    except lark.UnexpectedToken as error:
+        report.error(*explain(words, index, set(error.expected)))
+        return None
+
+
+def _keyword(words: list[Token], index: int, expected: dict[str, Any]) -> str | None:
+    """Return the keyword that a name stands for here, if it cannot be meant as a name."""
+    text = words[index].text
+    following = [word.kind for word in words[index + 1 : index + 4]]
+    if text in _OPENERS and _OPENERS[text] in expected:
+        has_arrow = any(word.kind in tokens.ARROWS for word in words)
+        is_head = following[:1] not in ([tokens.NAME], [tokens.STRING], [tokens.NUMBER], ["["])
+        return None if has_arrow and (is_head or _is_let(words, index + 1)) else _OPENERS[text]
+    if _is_let(words, index) and "_LET" in expected:
+        return "_LET"
+    if text == "not" and "NOT" in expected:
+        return "NOT" if following[:1] in ([tokens.NAME], [tokens.NUMBER], ["("], ["-"]) else None
+    return _INFIXES[text] if _INFIXES.get(text) in expected else None
+
+
+def _is_let(words: list[Token], index: int) -> bool:
+    kinds = [word.kind for word in words[index + 1 : index + 3]]
+    return kinds == [tokens.NAME, "="] and words[index].text == "let"
+
+
+@lark.v_args(inline=True)
+class _Builder(lark.Transformer[lark.Token, Any]):
+    """Makes a node of the syntax tree for each rule of npp.lark, as the parser reduces it."""
+
+    def name(self, token: lark.Token) -> syntax.Name:
+        return syntax.Name(token.value.span, token.value.text)
+
+    def number(self, token: lark.Token) -> syntax.Number:
+        return syntax.Number(token.value.span, float(token.value.text))
+
+    def group(self, left: lark.Token, inner: syntax.Expression, right: lark.Token) -> Any:
+        inner.span = left.value.span.to(right.value.span)
+        return inner
+
+    def call(self, name: syntax.Name, arguments: Any) -> syntax.Call:
+        return syntax.Call(name.span.to(arguments[1]), name, arguments[0])
+
+    def component(self, vector: syntax.Expression, name: syntax.Name) -> syntax.Operation:
+        return syntax.Operation(vector.span.to(name.span), "." + name.text, [vector])
+
+    def degrees(self, angle: syntax.Expression, word: lark.Token) -> syntax.Operation:
+        return syntax.Operation(angle.span.to(word.value.span), "deg", [angle])
+
+    def unary(self, sign: lark.Token, operand: syntax.Expression) -> syntax.Operation:
+        return syntax.Operation(sign.value.span.to(operand.span), sign.value.text, [operand])
+
+    def binary(self, left: Any, sign: lark.Token, right: Any) -> syntax.Operation:
+        return syntax.Operation(left.span.to(right.span), sign.value.text, [left, right])
+
+    def comparison_chain(self, *parts: Any) -> syntax.Comparison:
+        signs = [sign.value.text for sign in parts[1::2]]
+        return syntax.Comparison(parts[0].span.to(parts[-1].span), signs, list(parts[::2]))
+
+    def conditional(self, then: Any, condition: Any, otherwise: Any) -> syntax.Operation:
+        return syntax.Operation(then.span.to(otherwise.span), "if", [condition, then, otherwise])
+
+    def argument(self, name: syntax.Name | None, value: syntax.Expression) -> syntax.Argument:
+        return syntax.Argument(name, value)
+
+    def arguments(self, *parts: Any) -> tuple[list[syntax.Argument], Span]:
+        return list(parts[1:-1]), parts[-1].value.span
+
+    def count(self, _left: lark.Token, count: syntax.Expression, _right: lark.Token) -> Any:
+        return count
+
+    def module(self, name: syntax.Name, arguments: Any, count: Any = None) -> syntax.Module:
+        given, last = arguments or ([], name.span)
+        return syntax.Module(name.span.to(last), name, given, count)
+
+    def push(self, bracket: lark.Token, count: Any = None) -> syntax.Module:
+        return self.module(self.name(bracket), None, count)
+
+    pop = push
+
+    def successor(self, *modules: syntax.Module) -> list[syntax.Module]:
+        opened = []
+        for module in modules:
+            if module.name.text == symbols.PUSH:
+                opened.append(module)
+            elif module.name.text == symbols.POP:
+                opened.pop().count, module.count = module.count, None
+        return list(modules)
+
+    def arrow(self, *parts: Any) -> syntax.Arrow:
+        opener, weight, _, arrow, successor, condition = parts
+        span = (arrow if opener is None else opener).value.span.to(arrow.value.span)
+        return syntax.Arrow(span, arrow.value.text == "=>", weight, successor, condition)
+
+    def let(self, name: syntax.Name, value: syntax.Expression) -> syntax.Let:
+        return syntax.Let(name, value)
+
+    def production(self, _label: Any, name: Any, arguments: Any, *parts: Any) -> Any:
+        lets = [part for part in parts if isinstance(part, syntax.Let)]
+        return syntax.Production(self.module(name, arguments), lets, list(parts[len(lets) :]))
+
+    def interval(self, low: Any, high: Any) -> syntax.Interval:
+        return syntax.Interval(low, high)
+
+    def options(self, *parts: Any) -> list[syntax.Expression]:
+        return list(parts[1:-1])
+
+    def param(self, name: syntax.Name, default: syntax.Expression, domain: Any) -> syntax.Param:
+        return syntax.Param(name, default, domain)
+
+    def definition(self, name: syntax.Name, *parts: Any) -> syntax.Definition:
+        return syntax.Definition(name, [each for each in parts[1:-2] if each], parts[-1])
+
+    def declaration(self, word: lark.Token, *names: syntax.Name) -> syntax.Declaration:
+        return syntax.Declaration(word.type == "TERMINAL", list(names))
+
+    def axiom(self, word: lark.Token, successor: list[syntax.Module]) -> syntax.Axiom:
+        return syntax.Axiom(word.value.span, successor)
+
+    def steps(self, word: lark.Token, count: syntax.Expression) -> syntax.Steps:
+        return syntax.Steps(word.value.span, count)
+
+    def use(self, target: lark.Token) -> syntax.Use:
+        word, shipped = target.value, target.type == "NAME"
+        return syntax.Use(word.span, word.text if shipped else word.text[1:-1], shipped)
+
+
+class _NoLexer(lark.lexer.Lexer):
+    """Lark wants a lexer, although it is fed its tokens."""
+
+    def __init__(self, configuration: Any) -> None:
+        pass
+
+    def lex(self, *state: Any) -> Any:
+        return iter(())
+
+
+@functools.cache
+def _lark() -> lark.Lark:
+    grammar = Path(__file__).with_name("npp.lark").read_text(encoding="utf-8")
+    starts = ["statement", "expression"]
+    return lark.Lark(grammar, parser="lalr", lexer=_NoLexer, start=starts, transformer=_Builder())

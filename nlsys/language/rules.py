@@ -1,0 +1,192 @@
+"""Checks the productions of one form of a symbol, and joins them into a rule."""
+
+import math
+
+from nlsys.language import functions, syntax
+from nlsys.language.arguments import unnamed
+from nlsys.language.checked import (
+    WEIGHT_TOLERANCE,
+    Arrow,
+    Constant,
+    Expression,
+    Let,
+    Rule,
+    Variable,
+    constant_value,
+)
+from nlsys.language.diagnostics import quoted
+from nlsys.language.expressions import Context
+from nlsys.language.folding import NEVER, PERHAPS, POISON, TRUE, number, poisoned
+from nlsys.language.names import Scope, Symbol, distinct
+from nlsys.language.primitives import Bounds
+from nlsys.language.successors import Successors
+from nlsys.language.terminals import SIGNATURES
+from nlsys.support import symbols
+from nlsys.support.symbols import BOOLEAN, NUMBER, Form
+from nlsys.support.text import counted
+
+_WEIGHT = Bounds(-WEIGHT_TOLERANCE, math.inf, "0 or more")
+
+
+def unbalanced_weights(name: str, weights: list[float]) -> tuple[str, str]:
+    """Return the message and help for weights that are not a distribution."""
+    total = sum(weights)
+    terms = " + ".join(f"{weight:.12g}" for weight in weights[:12]) + " + ..." * (len(weights) > 12)
+    message = f"the weights of {quoted(name)} sum to {total:.12g}"
+    message += f" ({terms})" * (len(weights) > 1)
+    if total > 1:
+        return f"{message}, which is more than 1", "weights are probabilities: lower them"
+    return f"{message}, which is less than 1", "end with a plain arrow, which takes what is left"
+
+
+class Rules:
+    def __init__(self, successors: Successors) -> None:
+        self.successors = successors
+        self.expressions = successors.expressions
+        self.build = successors.build
+
+    def check(self, form: Form, symbol: Symbol, reached: int) -> Rule:
+        """Check a symbol's productions for arguments of these types, which may be unknown."""
+        first, scope = symbol.productions[0], symbol.home
+        assert scope is not None
+        rule = Rule(first.head.span, first.arrows[0].immediate, list(map(Variable, form.types)))
+        tests: list[object] = []
+        ended = False
+        for production in symbol.productions:
+            with self.build.running(reached):
+                match, context = self._head(form, production, symbol, rule, scope)
+            head = production.head.span.text
+            for node in production.arrows:
+                can_run = PERHAPS if ended else reached
+                arrow = self._arrow(node, match, context, can_run)
+                always = constant_value(arrow.condition)
+                if not ended and always is not False:
+                    rule.arrows.append(arrow)
+                    ended = always is True and arrow.weight is None
+                    # Arrows under the same words hold together, unless those words draw.
+                    words = (head, node.condition.span.text if node.condition else "")
+                    is_own = arrow.condition.volatile or bool(production.lets)
+                    tests.append(True if always else arrow if is_own else words)
+        with self.build.running(reached):
+            self._check_weights(form.name, rule, tests)
+        return rule
+
+    def _head(
+        self, form: Form, production: syntax.Production, symbol: Symbol, rule: Rule, scope: Scope
+    ) -> tuple[Expression, Context]:
+        """Return the test that a head makes, and the context of its arguments and lets."""
+        head, build = production.head, self.build
+        context, named, tests = Context(scope), [], []
+        patterns = unnamed(form.name, head.arguments, build.report)
+        values = self._head_values(form, head, symbol, rule)
+        for pattern, value in zip(patterns, values or [POISON] * len(patterns), strict=True):
+            wanted = self._pattern(pattern, value, scope)
+            if wanted is not None:
+                what = f"to match this argument of {quoted(form.name)}, the head's"
+                wanted = self.expressions.expect(wanted, pattern.span, value.type, what)
+                tests.append(build.apply("==", pattern.span, value, wanted))
+            elif isinstance(pattern, syntax.Name) and pattern.text != "_":
+                named.append(pattern)
+                context.locals[pattern.text] = POISON if poisoned(value) else value
+        distinct([*named, *(let.name for let in production.lets)], build.report)
+        for let in production.lets:
+            with build.running(PERHAPS):
+                value = self.expressions.check(let.value, context)
+            if not poisoned(value) and constant_value(value) is None:
+                value = Let(value)
+                rule.lets.append(value)
+            context.locals[let.name.text] = value
+        if values is None:
+            return Constant(BOOLEAN, False), context
+        return functions.reduced("and", build, head.span, TRUE, *tests), context
+
+    def _head_values(
+        self, form: Form, head: syntax.Module, symbol: Symbol, rule: Rule
+    ) -> list[Expression] | None:
+        """Return the values that a head's arguments take, or None if it cannot match this form."""
+        count, values = len(head.arguments), list[Expression](rule.arguments)
+        if form.name not in symbols.BUILT_IN:
+            if count == len(values):
+                return values
+            first = symbol.productions[0].head
+            self.build.error(
+                head.span,
+                f"{quoted(form.name)} has {counted(count, 'argument')} here, "
+                f"but {len(values)} on {first.span.seen_from(head.span)}",
+                "give every production of a symbol the same arguments",
+            )
+            return None
+        if form.name == symbols.SOMA:
+            # Its shapes differ in their counts of arguments, so a head picks out one shape.
+            return values if count == len(values) else values[:0] if count == 0 else None
+        signature = SIGNATURES[form.name]
+        if count > len(signature.parameters):
+            most = counted(len(signature.parameters), "argument")
+            self.build.error(head.span, f"{quoted(form.name)} has at most {most}", "remove some")
+            return None
+        defaults = [signature.default(position) for position in range(len(values), count)]
+        given = [number(default) for default in defaults if default is not None]
+        return [*values, *given][:count] if len(given) == len(defaults) else None
+
+    def _pattern(
+        self, node: syntax.Expression, value: Expression, scope: Scope
+    ) -> Expression | None:
+        """Return the constant that an argument must equal, or None if the head names it."""
+        if isinstance(node, syntax.Name):
+            constant = self.expressions.builtin_or_label(node.text, scope)
+            fits = constant and constant.type == value.type and node.text != "pi"
+            return constant if fits else None
+        wanted = self.expressions.check(node, Context(scope))
+        if poisoned(wanted) or isinstance(wanted, Constant):
+            return wanted
+        help = "name the argument, and test it in a condition after '|'"
+        return self.build.error(node.span, "a head holds names and constants only", help)
+
+    def _arrow(
+        self, node: syntax.Arrow, match: Expression, context: Context, reached: int
+    ) -> Arrow:
+        build, expressions = self.build, self.expressions
+        condition, weight = match, None
+        # A mistake in an arrow that the params switch off is still a mistake, so never NEVER.
+        with build.running(max(PERHAPS, min(reached, build.only_if(match)))):
+            if node.condition:
+                test = expressions.typed(node.condition, context, BOOLEAN, "a condition")
+                condition = build.join("and", node.condition.span, match, test)
+        runs = min(reached, build.only_if(condition))
+        with build.running(max(PERHAPS, runs)):
+            if node.weight:
+                weight = expressions.typed(node.weight, context, NUMBER, "a weight")
+                weight = build.require(weight, "a weight", _WEIGHT, node.weight.span)
+        if weight is not None and constant_value(weight) == 0:
+            runs = NEVER
+        self.successors.reached = PERHAPS if runs == NEVER else reached
+        with build.running(max(PERHAPS, runs)):
+            inner = Context(context.scope, context.locals, running=node.immediate)
+            return Arrow(node.span, condition, weight, self.successors.check(node.successor, inner))
+
+    def _check_weights(self, name: str, rule: Rule, tests: list[object]) -> None:
+        """Report weights that cannot be right whenever their arrows match."""
+        always: list[Constant] = []
+        groups: dict[object, list[Constant]] = {}
+        known: list[Constant] = []
+        wrong: list[list[Constant]] = []
+        if any(poisoned(arrow.condition, arrow.weight or TRUE) for arrow in rule.arrows):
+            return
+        for arrow, test in [*zip(rule.arrows, tests, strict=True), (None, None)]:
+            if arrow is None or arrow.weight is None:
+                # A plain arrow may end the list, so the groups before it go no further.
+                sets = [always + group for group in ([], *groups.values())]
+                wrong += [each for each in sets if sum(_numbers(each)) > 1 + WEIGHT_TOLERANCE]
+                groups.clear()
+            elif isinstance(arrow.weight, Constant):
+                (always if test is True else groups.setdefault(test, [])).append(arrow.weight)
+                known.append(arrow.weight)
+        if known and len(known) == len(rule.arrows) and sum(_numbers(known)) < 1 - WEIGHT_TOLERANCE:
+            wrong.append(known)
+        if wrong and self.build.is_bound_to_fail(wrong[0]):
+            span = next(arrow.span for arrow in rule.arrows if arrow.weight is wrong[0][0])
+            self.build.error(span, *unbalanced_weights(name, _numbers(wrong[0])))
+
+
+def _numbers(weights: list[Constant]) -> list[float]:
+    return [float(weight.value) for weight in weights]

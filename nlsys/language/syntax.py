@@ -1,0 +1,133 @@
+"""The syntax tree: a grammar as it was written, before any name or type is known."""
+
+from dataclasses import dataclass, field
+
+from nlsys.language.diagnostics import Span
+
+
+@dataclass(eq=False)
+class Expression:
+    span: Span
+
+
+@dataclass(eq=False)
+class Name(Expression):
+    text: str
+
+
+@dataclass(eq=False)
+class Number(Expression):
+    value: float
+
+
+@dataclass(eq=False)
+class Operation(Expression):
+    """A sign or word with its operands. `deg` and `.x` have one; `if` has its condition first."""
+
+    sign: str
+    operands: list[Expression]
+
+
+@dataclass(eq=False)
+class Comparison(Expression):
+    signs: list[str]
+    operands: list[Expression]
+
+
+@dataclass(eq=False)
+class Argument:
+    name: Name | None
+    value: Expression
+
+
+@dataclass(eq=False)
+class Call(Expression):
+    name: Name
+    arguments: list[Argument]
+
+
+@dataclass(eq=False)
+class Module:
+    """A symbol or a bracket in a successor. The count of `[ ... ]{n}` is kept on its `[`."""
+
+    span: Span
+    name: Name
+    arguments: list[Argument] = field(default_factory=list)
+    count: Expression | None = None
+
+
+@dataclass(eq=False)
+class Arrow:
+    span: Span
+    immediate: bool
+    weight: Expression | None
+    successor: list[Module]
+    condition: Expression | None
+
+
+@dataclass(eq=False)
+class Let:
+    name: Name
+    value: Expression
+
+
+@dataclass(eq=False)
+class Production:
+    head: Module
+    lets: list[Let]
+    arrows: list[Arrow]
+
+
+@dataclass(eq=False)
+class Interval:
+    low: Expression | None
+    high: Expression | None
+
+
+@dataclass(eq=False)
+class Param:
+    name: Name
+    default: Expression
+    domain: Interval | list[Expression] | None
+
+
+@dataclass(eq=False)
+class Definition:
+    name: Name
+    parameters: list[Name]
+    body: Expression
+
+
+@dataclass(eq=False)
+class Declaration:
+    terminal: bool
+    names: list[Name]
+
+
+@dataclass(eq=False)
+class Axiom:
+    span: Span
+    successor: list[Module]
+
+
+@dataclass(eq=False)
+class Steps:
+    span: Span
+    count: Expression
+
+
+@dataclass(eq=False)
+class Use:
+    span: Span
+    target: str
+    shipped: bool
+
+
+@dataclass(eq=False)
+class Broken:
+    """A statement that could not be parsed, with the names that it may have meant to define."""
+
+    names: list[str]
+
+
+Statement = Param | Definition | Declaration | Axiom | Steps | Use | Production | Broken

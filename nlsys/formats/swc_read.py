@@ -142,18 +142,24 @@ def _columns_under(heading: list[str], place: str) -> list[int] | None:
 def _table_of(text: str, source: str) -> _Table:
     notes: list[str] = []
     records = _records(text)
-    columns, width, titles = list(range(len(_COLUMNS))), 0, []
+    columns, width, named_width, titles = list(range(len(_COLUMNS))), 0, 0, []
     for number, fields in records:
         if not _is_heading(fields):
             width, first = len(fields), number
             records = itertools.chain([(number, fields)], records)
             break
-        if named := _columns_under(fields, f"{source}:{number}"):
-            columns = named
+        # In `x (µm)`, the unit is not a column.
+        heading = [name for name in fields if not name.startswith(("(", "["))]
+        if named := _columns_under(heading, f"{source}:{number}"):
+            columns, named_width = named, len(heading)
         else:
             titles.append(number)
     if titles and not width:
         raise FileError(f"{source}:{titles[0]}: this is not SWC; {_ROW_SHAPE}")
+    # R writes row numbers first with no name above them, which would shift every column.
+    if 0 < named_width < width:
+        cause = f"this row has {width} columns, but the header names {named_width}"
+        raise FileError(f"{source}:{first}: {cause}")
     if titles:
         notes.append(f"skipped {counted(len(titles), 'line')} of text above the first row")
     if width > len(_COLUMNS):

@@ -13,7 +13,7 @@ from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.soma import Soma
 from nlsys.support.text import read_text
 
-# Our key, and NeuroM's feature with the reduction that is applied to it.
+# Our key, and NeuroM's feature with the reduction, if any, that is applied to it.
 FEATURES = {
     "stems": "number_of_neurites",
     "sections": "number_of_sections",
@@ -91,5 +91,5 @@ def test_real_cells_measure_as_recorded(corpus):
             expected["mean_asymmetry"] = theirs["mean_partition_asymmetry_uylings"]
         for key, value in expected.items():
             assert row[key] == (value and pytest.approx(value, rel=1e-5)), (name, key)
-        if row["segments"] == row["sections"]:
-            assert row["mean_segment_length"] == pytest.approx(row["mean_section_length"]), name
+        assert row["segments"] == row["sections"], name
+        assert row["mean_segment_length"] == pytest.approx(row["mean_section_length"]), name

@@ -43,6 +43,7 @@ SPELLINGS = {
     "comments": ("# µm; a, b\n\n" + PLAIN.replace("\n", " # note, 1\n"), ""),
     "float ids": (joined([[f"{float(field):e}" for field in row] for row in ROWS]), ""),
     "header": ("id type x y z radius parent\n" + PLAIN, ""),
+    "header with units": ("id type x (µm) y (µm) z (µm) radius[µm] parent\n" + PLAIN, ""),
     "header in another order": (
         joined([row[::-1] for row in [["ID", "Type", "X", "Y", "Z", "R", "Parent"], *ROWS]]),
         "",
@@ -87,6 +88,7 @@ def test_spellings_of_one_cell(text, note):
         ("<html>\nNot found", ":1: this is not SWC"),
         ("id type x y z diameter parent\n" + PLAIN, ":1: the header has no 'radius'"),
         ("id x y z radius parent colour\n" + PLAIN, ":1: the header has no 'type'"),
+        ("id type x y z r parent\n1 " + SOMA, ":2: this row has 8 columns, but the header names 7"),
         (SOMA + "2 3 0 6 0", ":2: expected 7 columns, found 5"),
         (SOMA + "2 3 1 000 6 0 1 1", ":2: this row has 8 columns, but line 1 has 7"),
         (SOMA + "2,3,,6,0,1,1", ":2: x is empty, not a number"),

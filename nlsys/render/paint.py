@@ -20,6 +20,8 @@ from nlsys.support.symbols import SOMA_KIND
 _LAYERS = 24
 # How far the back of a neuron as deep as it is wide fades toward white.
 _HAZE = 0.4
+# The least width of a round soma, in hairlines.
+_DOT = 5
 # Agg overflows on a path that crosses too many pixels.
 _EDGES_A_PATH = 1000
 
@@ -45,7 +47,7 @@ def _groups(flat: Flat, scale: float, hairline: float) -> list[tuple[Edges, floa
     reach = np.linalg.norm(flat.spines.ends[:necks] - flat.spines.starts[:necks], axis=1)
     # A spine that cannot reach out of the thinnest cable would only blur it.
     spines = flat.spines.take(np.tile(reach * scale > 0.75 * hairline, 2))
-    return [(spines, 0.4 * hairline), (flat.cable, hairline), (flat.balls, 3 * hairline)]
+    return [(spines, 0.4 * hairline), (flat.cable, hairline), (flat.balls, _DOT * hairline)]
 
 
 def effort_of(flat: Flat, scale: float, hairline: float) -> tuple[float, float]:
@@ -69,6 +71,9 @@ def patches_of(flat: Flat, place: Placement) -> list[PathPatch]:
         return []
     # Depth counts against the width, or a flat neuron's rounding errors would be shaded.
     span = max(np.ptp(everything), np.ptp(flat.box(), axis=0).max()) or 1.0
+
+    # A soma as small as a dot comes to the front, or a few hairlines would hide it.
+    depths[-1][flat.balls.end_radii * place.scale < _DOT * place.hairline] = everything.max()
 
     def layers_of(depth: Floats) -> Floats:
         return np.round((everything.max() - depth) / span * _LAYERS)

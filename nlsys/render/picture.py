@@ -30,7 +30,7 @@ from nlsys.support.symbols import SOMA_KIND
 
 MAX_MARKS = 5_000_000
 MAX_SHAPED_SOMATA = 2_000
-# Pixels of outline in a PNG file, which take up to half a minute to draw.
+# Pixels of outline in a PNG file, which take about half a minute to draw.
 MAX_OUTLINE = 300_000_000
 # Corners in an SVG file, which take some 25 bytes each.
 MAX_CORNERS = 5_000_000

@@ -152,6 +152,12 @@ def test_a_soma_covers_its_true_area(draw, soma, area):
     assert drawing.shape(SOMA).sum() / drawing.scale**2 == pytest.approx(area, rel=0.015)
 
 
+def test_a_soma_too_small_to_see_is_a_dot_in_front(draw):
+    over = ("r", 0, -pi / 2), ("t", 900), ("r", 0, pi / 2), ("t", -900), ("u'", 30), ("t", 1800)
+    drawing = draw(drawn(("G", 1), ("J''", 3), *over, ("u'", 30)), view="xy")
+    assert (np.abs(drawing.pixels[: drawing.above_footer] - SOMA).max(axis=2) < 4).any()
+
+
 @pytest.mark.parametrize(("spines", "height"), [(True, 5), (False, 2)])
 def test_spines_can_be_left_out(draw, spines, height):
     cell = drawn(("J''", 3), ("u'", 1), ("t", 9), ("u'", 1), ("s", 3, 0.5, 0.1, 0))

@@ -83,7 +83,7 @@ def loads(text: str, source: str) -> tuple[PathMeasure, Provenance | None]:
         document.fail(f'not a path measure: it lacks "format": "{_FORMAT}"')
     # The version comes first, since a newer file may have keys that are unknown here.
     if "version" in entries:
-        check_version(entries["version"].whole(), _VERSION, source)
+        check_version(entries["version"].whole(10**9), _VERSION, source)
     fields = document.fields(
         ("format", "version", "atoms"), ("provenance", "somata", "lone_samples")
     )

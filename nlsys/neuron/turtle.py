@@ -42,41 +42,49 @@ def interpret(string: String) -> Morphology:
         stack, points, radii, links, living, spines, bodies,
     )  # fmt: skip
     spines = spines[:attached]
+    _check_extent(points, radii, spines, bodies)
     somata, soma_of_body = _somata(arrays, bodies)
     parents, types, soma_indices = links
     if len(somata) < len(bodies):
         soma_indices = soma_of_body[soma_indices]
-    for sizes in (points, radii, spines, bodies, *(np.array(soma.size) for soma in somata)):
+    on_samples = Spines(spines[:, 0].astype(np.int32), spines[:, 1:4], *spines[:, 4:].T)
+    return Morphology(points, radii, parents, types, soma_indices, living, somata, on_samples)
+
+
+def _check_extent(*arrays: Floats) -> None:
+    for sizes in arrays:
         if sizes.size and not -MAX_EXTENT <= sizes.min() <= sizes.max() <= MAX_EXTENT:
             raise GrowthError(
                 f"the neuron reaches past the limit of {MAX_EXTENT:g} µm; "
                 "look for a length or radius that grows without bound"
             )
-    on_samples = Spines(spines[:, 0].astype(np.int32), spines[:, 1:4], *spines[:, 4:].T)
-    return Morphology(points, radii, parents, types, soma_indices, living, somata, on_samples)
 
 
 def _somata(arrays: Arrays, bodies: Floats) -> tuple[tuple[Soma, ...], Integers]:
     """Return the somata, and which of them each `G` belongs to, with a last entry of -1."""
-    somata: list[Soma] = []
+    # A list gathers the contours of one soma.
+    somata: list[Soma | list[Floats]] = []
     soma_of_body = np.full(len(bodies) + 1, -1, np.int32)
     for body, row in enumerate(bodies):
         code, start, earlier = map(int, row[:3])
         center, axes = row[3:6], row[6:].reshape(3, 3)
         form = arrays.forms[code]
         values = arrays.values[start : start + form.width]
+        _check_extent(values)
         soma_of_body[body] = len(somata)
         if symbols.VECTOR not in form.types:
             somata.append(Soma(_SHAPES[form.width], center, tuple(values.tolist()), axes))
             continue
         contour = center + values.reshape(-1, 3) @ axes
+        _check_extent(contour)
         current = soma_of_body[earlier]
-        if current >= 0 and somata[current].contours:
-            somata[current] = contour_soma((*somata[current].contours, contour))
+        if current >= 0 and isinstance(contours := somata[current], list):
+            contours.append(contour)
             soma_of_body[body] = current
         else:
-            somata.append(contour_soma((contour,)))
-    return tuple(somata), soma_of_body
+            somata.append([contour])
+    whole = (contour_soma(tuple(soma)) if isinstance(soma, list) else soma for soma in somata)
+    return tuple(whole), soma_of_body
 
 
 @kernel

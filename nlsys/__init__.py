@@ -1,1 +1,77 @@
-"""Grow neurons from stochastic L-system grammars in the N++ language."""
+"""Grows neurons from stochastic L-system grammars in the N++ language.
+
+The names in `__all__` are the public interface. The subpackages are private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from nlsys.support.errors import (
+    FileError,
+    GrammarError,
+    GrowthError,
+    LimitError,
+    NlsysError,
+    NlsysWarning,
+    SettingError,
+)
+from nlsys.support.limits import Limits
+from nlsys.support.version import __version__
+
+if TYPE_CHECKING:
+    from nlsys.api.model import Model, load, parse
+    from nlsys.api.neuron import Neuron, draw
+    from nlsys.api.reading import read
+    from nlsys.neuron.atom import Atom
+    from nlsys.neuron.measure import PathMeasure, path_distance
+    from nlsys.neuron.morphology import Morphology
+    from nlsys.neuron.provenance import Provenance
+    from nlsys.neuron.string import Module, String
+
+__all__ = [
+    "Atom",
+    "FileError",
+    "GrammarError",
+    "GrowthError",
+    "LimitError",
+    "Limits",
+    "Model",
+    "Module",
+    "Morphology",
+    "Neuron",
+    "NlsysError",
+    "NlsysWarning",
+    "PathMeasure",
+    "Provenance",
+    "SettingError",
+    "String",
+    "__version__",
+    "draw",
+    "load",
+    "parse",
+    "path_distance",
+    "read",
+]
+
+# Imported on first use, so that checking a grammar never waits for NumPy or Numba.
+_HOMES = {
+    "api.model": ("Model", "load", "parse"),
+    "api.neuron": ("Neuron", "draw"),
+    "api.reading": ("read",),
+    "neuron.atom": ("Atom",),
+    "neuron.measure": ("PathMeasure", "path_distance"),
+    "neuron.morphology": ("Morphology",),
+    "neuron.provenance": ("Provenance",),
+    "neuron.string": ("Module", "String"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"nlsys.{home}"), name)
+    raise AttributeError(f"module 'nlsys' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,1 +1,1 @@
-"""The public classes, which tie the layers together."""
+"""What `import nlsys` offers. Heavy packages are imported only when they are needed."""

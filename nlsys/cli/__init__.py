@@ -1,1 +1,1 @@
-"""The nlsys command: one thin module a command."""
+"""The `nlsys` command: one module for each subcommand, and what they share."""

@@ -19,7 +19,7 @@ from nlsys.engine.frames import copy
 from nlsys.engine.store import FLAGS, FORM, HEADER, MOVED, NEXT, PREVIOUS, Links, Words
 from nlsys.language.checked import WEIGHT_TOLERANCE
 from nlsys.neuron import roles
-from nlsys.support.jit import helper, kernel
+from nlsys.support.jit import helper, kernel, signed, unsigned
 
 # Why the machine returned.
 DONE, FAULT, OUT_OF_FUEL, STRING_FULL, LIVE_FULL, STACK_FULL, MOVES_FULL = range(7)
@@ -55,8 +55,7 @@ _SLOW = 8
 
 @helper
 def _at(code: Links, address: int) -> int:
-    # An unsigned index spares the test for a negative one.
-    return code[np.uint64(address)]
+    return code[unsigned(address)]
 
 
 @kernel
@@ -91,11 +90,11 @@ def run(
         fuel -= 1
         opcode = _at(code, pc)
         a = _at(code, pc + 1)
-        if opcode == op.EMIT or opcode == op.SPROUT:  # noqa: SIM109 (a tuple would not be a switch)
+        if opcode == op.EMIT or opcode == op.SPROUT:
             if opcode == op.SPROUT and born == live.shape[1]:
                 status = LIVE_FULL
                 break
-            record = np.int64(free[a])
+            record = signed(free[a])
             if record:
                 free[a] = _at(links, 2 * record + NEXT)
             elif used + layout[a, SIZE] > len(words):
@@ -104,20 +103,20 @@ def run(
             else:
                 record = used
                 used += layout[a, SIZE]
-            record = np.int64(np.uint32(record))
-            links[np.uint64(2 * tail + NEXT)] = record
+            record = signed(np.uint32(record))
+            links[unsigned(2 * tail + NEXT)] = record
             links[2 * record + PREVIOUS] = tail
             links[2 * record + FORM] = a
             links[2 * record + FLAGS] = 0
             tail = record
-            width = np.int64(layout[a, WIDTH])
+            width = signed(layout[a, WIDTH])
             index = 0
             while index < width:
                 # Adding zero keeps -0 out of the string.
-                words[np.uint64(record + HEADER + index)] = r[_at(code, pc + 2 + index)] + 0.0
+                words[unsigned(record + HEADER + index)] = r[_at(code, pc + 2 + index)] + 0.0
                 index += 1
             if opcode == op.SPROUT:
-                live[np.uint64(1 - row), np.uint64(born)] = record
+                live[unsigned(1 - row), unsigned(born)] = record
                 born += 1
                 if layout[a, SIZE] > HEADER + width:
                     copy(words, record + HEADER + width, r, TURTLE, FRAME)
@@ -192,11 +191,11 @@ def run(
                 pc = a
             continue
         elif opcode == op.RESUME:
-            pc = np.int64(r[a])
+            pc = signed(r[a])
             continue
         elif opcode == op.WEIGH:
-            offers[np.uint64(2 * offered)] = r[b]
-            offers[np.uint64(2 * offered + 1)] = a
+            offers[unsigned(2 * offered)] = r[b]
+            offers[unsigned(2 * offered + 1)] = a
             offered += 1
             pc += 3
             continue
@@ -209,7 +208,7 @@ def run(
         elif opcode == op.LOAD:
             index = 0
             while index < b:
-                r[np.uint64(a + index)] = words[np.uint64(module + HEADER + index)]
+                r[unsigned(a + index)] = words[unsigned(module + HEADER + index)]
                 index += 1
             pc += 3
             continue
@@ -217,15 +216,15 @@ def run(
             tail = _at(links, 2 * module + PREVIOUS)
             state[AFTER], state[CHANGED] = _at(links, 2 * module + NEXT), 1
             form = _at(links, 2 * module + FORM)
-            links[np.uint64(2 * module + NEXT)] = free[form]
+            links[unsigned(2 * module + NEXT)] = free[form]
             free[form] = module
             pc += 1
             continue
         elif opcode == op.END:
-            links[np.uint64(2 * tail + NEXT)] = state[AFTER]
+            links[unsigned(2 * tail + NEXT)] = state[AFTER]
             # A cone that ends its successor gets its own record back, and the link still holds.
             if tail != module:
-                links[np.uint64(2 * state[AFTER] + PREVIOUS)] = tail
+                links[unsigned(2 * state[AFTER] + PREVIOUS)] = tail
         elif opcode in (op.KEEP, op.PARK, op.NEXT):
             pass
         else:
@@ -266,7 +265,7 @@ def run(
                 break
             r[STEP], r[TIME] = state[STEPS], state[STEPS] * dt
             r[DT] = last_dt if state[STEPS] + 1 == state[LAST_STEP] else dt
-        module = live[np.uint64(row), np.uint64(cursor)]
+        module = live[unsigned(row), unsigned(cursor)]
         cursor += 1
         column = PROBE if state[STEPS] == state[LAST_STEP] else ENTRY
         state[RULE] = pc = layout[_at(links, 2 * module + FORM), column]
@@ -282,17 +281,17 @@ def _pick(offers: Words, offered: int, plain: int, random: np.random.Generator) 
     draw, total, chosen, likeliest = random.random(), 0.0, 0, 0
     index = 0
     while index < 2 * offered:
-        weight = offers[np.uint64(index)]
+        weight = offers[unsigned(index)]
         if weight > 0:
             total += weight
             likeliest = index
             if not chosen and draw < total:
-                chosen = np.int64(offers[np.uint64(index + 1)])
+                chosen = signed(offers[unsigned(index + 1)])
         index += 2
     if total > 1 + WEIGHT_TOLERANCE or (not plain and total < 1 - WEIGHT_TOLERANCE):
         return 0
     # Without a plain arrow, what rounding leaves over goes to the last arrow with any weight.
-    return chosen or np.int64(plain) or np.int64(offers[likeliest + 1])
+    return chosen or signed(plain) or signed(offers[likeliest + 1])
 
 
 @helper
@@ -312,7 +311,7 @@ def _rare(
     a, b, c, d = _at(code, pc + 1), _at(code, pc + 2), _at(code, pc + 3), _at(code, pc + 4)
     if opcode == op.REPEAT:
         if r[b] == 0:
-            return DONE, np.int64(a)
+            return DONE, signed(a)
         if height == len(stack):
             return STACK_FULL, pc
         stack[height], state[HEIGHT] = r[b], height + 1
@@ -320,11 +319,11 @@ def _rare(
     if opcode == op.AGAIN:
         stack[height - 1] -= 1
         if stack[height - 1] > 0:
-            return DONE, np.int64(a)
+            return DONE, signed(a)
         state[HEIGHT] = height - 1
         return DONE, pc + 2
-    if opcode == op.CALL or opcode == op.TAIL_CALL:  # noqa: SIM109
-        count = np.int64(_at(code, pc + 5))
+    if opcode == op.CALL or opcode == op.TAIL_CALL:
+        count = signed(_at(code, pc + 5))
         if height + c + 1 + count > len(stack):
             return STACK_FULL, pc
         if opcode == op.CALL:
@@ -335,9 +334,9 @@ def _rare(
         for index in range(count):
             stack[height + index] = r[_at(code, pc + 6 + index)]
         copy(r, d, stack, height, count)
-        return DONE, np.int64(a)
+        return DONE, signed(a)
     if opcode == op.RETURN:
-        call = np.int64(stack[height - 1])
+        call = signed(stack[height - 1])
         first, saved = _at(code, call + 2), _at(code, call + 3)
         state[HEIGHT] = height - 1 - saved
         copy(r, first, stack, state[HEIGHT], saved)
@@ -398,7 +397,7 @@ def _refresh(
     work = 0
     while state[REFRESHED] < state[MOVES]:
         at = state[REFRESHED] * MOVE_SIZE
-        record = np.int64(moves[at])
+        record = signed(moves[at])
         if links[2 * record + FLAGS] == MOVED:
             copy(r, TURTLE, moves, at + 1, FRAME)
             passed = frames.refresh(record, words, links, layout, r, stack)

@@ -63,8 +63,8 @@ class Diagnostic(NamedTuple):
         right = min(last, left + _SHOWN_WIDTH)
         lead = "..." if left > first else ""
         shown = lead + _printable(text[left:right]) + ("..." if right < last else "")
-        indent = _width(lead + _printable(text[left : span.start]))
-        carets = max(1, _width(_printable(text[span.start : min(span.end, right)])))
+        indent = display_width(lead + _printable(text[left : span.start]))
+        carets = max(1, display_width(_printable(text[span.start : min(span.end, right)])))
         gutter = " " * len(str(span.line))
         lines = [
             f"{span.source.name}:{span.line}:{span.column}: {self.severity}: {self.message}",
@@ -79,7 +79,8 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text.replace("\t", "    "))
 
 
-def _width(text: str) -> int:
+def display_width(text: str) -> int:
+    """Return how many columns of a terminal a text takes."""
     return sum(
         0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1
         for c in text

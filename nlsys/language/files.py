@@ -10,6 +10,7 @@ from nlsys.language.diagnostics import Report, Source, quoted
 from nlsys.language.parser import parse
 from nlsys.language.shipped import shipped_grammars
 from nlsys.support.errors import FileError, closest
+from nlsys.support.paths import is_file
 from nlsys.support.text import read_text, tidy
 
 MAX_BYTES = 2 << 20
@@ -92,7 +93,7 @@ class _Loader:
     def _find(self, use: syntax.Use, folder: Path) -> Path | None:
         if not use.shipped:
             path = folder / use.target.replace("\\", "/")
-            if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+            if is_file(path):
                 return path
             near = closest(path.name, (each.name for each in folder.glob("*.npp")))
             help = f'did you mean "{near}"?' if near else "a path starts from this file's folder"

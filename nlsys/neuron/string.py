@@ -73,16 +73,22 @@ class String:
         return len(self._codes)
 
     def __iter__(self) -> Iterator[Module]:
+        for codes, numbers in self._blocks():
+            values = iter(numbers)
+            yield from (self._module(code, values) for code in codes)
+
+    def _blocks(self) -> Iterator[tuple[list[int], list[float]]]:
         widths = np.array([form.width for form in self._forms], np.int64)
         start = 0
         for first in range(0, len(self), _BLOCK):
             codes = self._codes[first : first + _BLOCK]
             stop = start + int(widths[codes].sum())
-            values = iter(self._values[start:stop].tolist())
+            yield codes.tolist(), self._values[start:stop].tolist()
             start = stop
-            for code in codes.tolist():
-                name, types = self._forms[code]
-                yield Module(name, tuple([self._argument(letter, values) for letter in types]))
+
+    def _module(self, code: int, values: Iterator[float]) -> Module:
+        name, types = self._forms[code]
+        return Module(name, tuple([self._argument(letter, values) for letter in types]))
 
     def _argument(self, letter: str, values: Iterator[float]) -> Argument:
         if letter == symbols.NUMBER:
@@ -92,7 +98,7 @@ class String:
         return bool(next(values)) if letter == symbols.BOOLEAN else self._labels[int(next(values))]
 
     def __str__(self) -> str:
-        return " ".join(map(str, self))
+        return "".join(text_blocks(self))
 
     def __repr__(self) -> str:
         return f"<String of {len(self)} modules>"
@@ -102,7 +108,8 @@ class String:
             return NotImplemented
         same_shape = len(self) == len(other) and np.array_equal(self.growing, other.growing)
         # As text, since Python takes `true` for 1.
-        return same_shape and all(str(a) == str(b) for a, b in zip(self, other, strict=True))
+        pairs = zip(text_blocks(self), text_blocks(other), strict=True)
+        return same_shape and all(mine == theirs for mine, theirs in pairs)
 
     @cached_property
     def _form_counts(self) -> list[int]:
@@ -116,6 +123,16 @@ class String:
             if count:
                 totals[form.name] = totals.get(form.name, 0) + count
         return totals
+
+
+def text_blocks(string: String) -> Iterator[str]:
+    """Yield the printed string in pieces, so that a huge one need not be held as text."""
+    bare = [None if form.types else form.name for form in string._forms]
+    gap = ""
+    for codes, numbers in string._blocks():
+        values = iter(numbers)
+        yield gap + " ".join([bare[code] or str(string._module(code, values)) for code in codes])
+        gap = " "
 
 
 class Arrays(NamedTuple):

@@ -11,9 +11,10 @@ from nlsys.neuron.morphology import Morphology
 from nlsys.render.bodies import soma_surface, soma_triangles
 from nlsys.render.edges import edges_of
 from nlsys.render.palette import colours_of
-from nlsys.render.settings import SIDES, TooLargeError, whole_number
+from nlsys.render.settings import SIDES, TooLargeError
 from nlsys.render.surface import Floats, Surface, ball_profile, frames_along, merged, revolved
 from nlsys.render.tubes import Tubes
+from nlsys.support.limits import whole_number
 
 if TYPE_CHECKING:
     import pyvista
@@ -42,7 +43,7 @@ def mesh_of(morphology: Morphology, *, sides: int = 12, spines: bool = True) -> 
 
 def surface_of(morphologies: Sequence[Morphology], *, sides: int, spines: bool) -> Surface:
     """Return the surface of one neuron where it is, or of several on a grid in the xy plane."""
-    sides = whole_number("--sides", sides, SIDES)
+    sides = whole_number("--sides", sides, *SIDES)
     # A first count, from sizes alone, refuses a huge neuron before any work is spent on it.
     on_spines = sum(len(cell.spines) for cell in morphologies) * _spine_triangles(sides) * spines
     _check_size(on_spines + 2 * sides * sum(map(len, morphologies)))

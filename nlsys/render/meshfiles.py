@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 from nlsys.render.palette import colours_of
 from nlsys.render.surface import Surface, area_vectors, blocks, unit
 
-_NOTE = "made by nlsys; lengths are micrometres"
-
 
 def _records(*fields: NDArray) -> bytes:
     """Return the rows of some arrays, interleaved without padding."""
@@ -24,11 +22,11 @@ def _records(*fields: NDArray) -> bytes:
     return np.hstack([column.reshape(len(fields[0]), -1) for column in columns]).tobytes()
 
 
-def _write_ply(surface: Surface, file: BinaryIO) -> None:
+def _write_ply(surface: Surface, file: BinaryIO, note: str) -> None:
     header = [
         "ply",
         "format binary_little_endian 1.0",
-        f"comment {_NOTE}",
+        f"comment {note}",
         f"element vertex {len(surface.points)}",
         *(f"property float {name}" for name in ("x", "y", "z", "nx", "ny", "nz")),
         *(f"property uchar {name}" for name in ("red", "green", "blue")),
@@ -46,19 +44,19 @@ def _write_ply(surface: Surface, file: BinaryIO) -> None:
         file.write(_records(np.full(len(triangles), 3, np.uint8), triangles.astype("<i4")))
 
 
-def _write_stl(surface: Surface, file: BinaryIO) -> None:
-    file.write(struct.pack("<80sI", _NOTE.encode(), len(surface.triangles)))
+def _write_stl(surface: Surface, file: BinaryIO, note: str) -> None:
+    file.write(struct.pack("<80sI", note.encode(), len(surface.triangles)))
     for triangles in blocks(surface.triangles):
         corners = surface.points[triangles]
         normals, unused = unit(area_vectors(corners)), np.zeros(len(corners), np.uint16)
         file.write(_records(normals.astype("<f4"), corners.astype("<f4"), unused))
 
 
-def _write_obj(surface: Surface, file: BinaryIO) -> None:
+def _write_obj(surface: Surface, file: BinaryIO, note: str) -> None:
     def write_lines(line: str, rows: NDArray) -> None:
         file.write((line * len(rows) % tuple(rows.ravel().tolist())).encode())
 
-    file.write(f"# {_NOTE}\n".encode())
+    file.write(f"# {note}\n".encode())
     for points, kinds in zip(blocks(surface.points), blocks(surface.kinds), strict=True):
         rows = np.hstack([points, colours_of(kinds) / 255])
         write_lines("v %.8g %.8g %.8g %.3f %.3f %.3f\n", rows)
@@ -71,7 +69,7 @@ def _write_obj(surface: Surface, file: BinaryIO) -> None:
 _VTK_TYPES = {"|u1": "UInt8", "<i4": "Int32", "<f4": "Float32", "<f8": "Float64"}
 
 
-def _write_vtp(surface: Surface, file: BinaryIO) -> None:
+def _write_vtp(surface: Surface, file: BinaryIO, note: str) -> None:
     arrays: dict[str, NDArray] = {
         "kind": surface.kinds.astype("<i4", copy=False),
         "RGB": colours_of(surface.kinds),
@@ -89,7 +87,7 @@ def _write_vtp(surface: Surface, file: BinaryIO) -> None:
         offset += 8 + array.nbytes
     header = [
         '<?xml version="1.0"?>',
-        f"<!-- {_NOTE} -->",
+        f"<!-- {note} -->",
         '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
         "<PolyData>",
         f'<Piece NumberOfPoints="{len(surface.points)}" NumberOfPolys="{len(surface.triangles)}">',
@@ -112,9 +110,9 @@ _COMPONENTS = {"|u1": 5121, "<u4": 5125, "<f4": 5126}
 _VERTICES, _INDICES = 34962, 34963
 
 
-def _write_glb(surface: Surface, file: BinaryIO) -> None:
+def _write_glb(surface: Surface, file: BinaryIO, note: str) -> None:
     document: dict[str, Any] = {
-        "asset": {"version": "2.0", "generator": _NOTE},
+        "asset": {"version": "2.0", "generator": note},
         "scene": 0,
         "scenes": [{"nodes": [0]}],
         "nodes": [{"name": "neuron"}],
@@ -175,7 +173,7 @@ def _gltf_mesh(arrays: list[NDArray]) -> dict[str, Any]:
     }
 
 
-WRITERS: dict[str, Callable[[Surface, BinaryIO], None]] = {
+WRITERS: dict[str, Callable[[Surface, BinaryIO, str], None]] = {
     ".ply": _write_ply,
     ".stl": _write_stl,
     ".obj": _write_obj,

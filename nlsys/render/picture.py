@@ -68,7 +68,13 @@ class _Layout(NamedTuple):
 
 
 def write_picture(
-    cells: Sequence[tuple[str, Morphology]], path: Path, *, spines: bool, view: str, size: int
+    cells: Sequence[tuple[str, Morphology]],
+    path: Path,
+    *,
+    spines: bool,
+    view: str,
+    size: int,
+    note: str,
 ) -> None:
     """Write a PNG or SVG file, by the path's suffix, atomically."""
     svg = path.suffix.lower() == ".svg"
@@ -81,7 +87,7 @@ def write_picture(
     with replacing(path) as temporary, style, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure = _figure(cells, spines, view, size, svg)
-        figure.savefig(temporary, metadata={"Date": None} if svg else None)
+        figure.savefig(temporary, metadata={"Description": note} | ({"Date": None} if svg else {}))
     if missing:
         message = (
             f"{path}: no installed font has the letters '{missing[:20]}', so the captions show "

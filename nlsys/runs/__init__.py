@@ -1,1 +1,1 @@
-"""Populations: many neurons from one seed."""
+"""Grows the neurons of one seed, on as many threads as are asked for."""

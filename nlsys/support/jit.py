@@ -16,9 +16,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts for kernels. An unsigned index spares the test for a negative one.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from nlsys\.([\w.]+) import (\w*)", re.MULTILINE)

@@ -12,6 +12,7 @@ MAX_WORK = 500
 # The engine numbers the string's 8-byte words in 32 bits, and its steps in 64.
 _MOST_MEMORY = 32_000
 FOREVER = 2**62
+MAX_SEED = 2**128 - 1
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -21,8 +22,8 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
         number = int(value)  # type: ignore[call-overload]
         if least <= number and (most is None or number <= most):
             return int(number)
-    wanted = f"{least} or more" if most is None else f"from {least} to {most:,}"
-    raise SettingError(f"{name} must be a whole number, {wanted}, not {value!r}")
+    wanted = f"from {least} up" if most is None else f"from {least} to {most:,}"
+    raise SettingError(f"{name} must be a whole number {wanted}, not {value!r}")
 
 
 def duration(name: str, value: object, may_be_zero: bool) -> float:

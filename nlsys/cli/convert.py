@@ -1,0 +1,60 @@
+"""`nlsys convert`."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import nlsys
+from nlsys.cli.folders import fill, neurons_in
+from nlsys.cli.messages import with_progress
+from nlsys.cli.options import Format, Overwrite
+from nlsys.language.shipped import shipped_grammars
+from nlsys.support.errors import FileError, SettingError
+from nlsys.support.paths import as_path, check_suffix, is_folder, is_saved_neuron
+
+
+def convert(
+    source: Annotated[
+        str, typer.Argument(metavar="IN", help="A .swc, .nps or .json file, or a folder of them.")
+    ],
+    out: Annotated[
+        str, typer.Argument(metavar="OUT", help="A file, whose suffix picks the format.")
+    ],
+    format: Annotated[
+        Format | None, typer.Option("--format", help="For a folder OUT.  [default: swc]")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Save a neuron, or a folder of them, in another format."""
+    old, new = as_path(source), as_path(out)
+    if os.path.realpath(old) == os.path.realpath(new):
+        raise FileError(f"{new}: this is the input too, which a conversion could lose; rename OUT")
+    if is_folder(old):
+        _convert_folder(old, new, format or Format.swc, overwrite)
+        return
+    if old.suffix.lower() == ".npp" or source in shipped_grammars():
+        raise FileError(f"{old}: this is a grammar; use 'nlsys grow {source} -o {out}'")
+    check_suffix(new)
+    if format and new.suffix.lower() != f".{format}":
+        raise SettingError(f"{new}: the suffix disagrees with --format {format}")
+    nlsys.read(old).save(new)
+
+
+def _convert_folder(old: Path, new: Path, format: Format, overwrite: bool) -> None:
+    from nlsys.api.neuron import text_of
+
+    if is_saved_neuron(new):
+        raise SettingError(f"{new}: a folder is converted to a folder; --format picks the format")
+    paths = neurons_in(old)
+    stem, count = Counter(path.stem.casefold() for path in paths).most_common(1)[0]
+    if count > 1:
+        raise FileError(f"{old}: {count} files would all become {stem}.{format}; rename them")
+    names = [f"{path.stem}.{format}" for path in paths]
+    files = (
+        (name, *text_of(nlsys.read(path), new / name))
+        for name, path in zip(names, paths, strict=True)
+    )
+    fill(new, with_progress(files, len(paths)), overwrite)

@@ -1,0 +1,147 @@
+"""Folders of saved neurons: finding them, and filling one without ever mixing two runs."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from nlsys.cli.messages import note
+from nlsys.support import atomic
+from nlsys.support.errors import FileError
+from nlsys.support.paths import NEURON_SUFFIXES, is_saved_neuron
+from nlsys.support.text import counted, reason
+
+# How each of our formats begins.
+_OURS = re.compile(rb'# nlsys (SWC|string)|\{\s*"format": "nlsys ')
+_HEAD = 4096
+
+# The name, text and notes of each.
+Files = Iterable[tuple[str, str, list[str]]]
+
+
+def _head(path: Path) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(_HEAD)
+    return b""
+
+
+def _is_other_json(path: Path) -> bool:
+    """Return whether this is some other JSON file, such as statistics. Damaged ones are not."""
+    # Dropping the zeros of UTF-16 leaves its ASCII.
+    head = _head(path).replace(b"\0", b"") if path.suffix.lower() == ".json" else b""
+    return bool(head.strip()) and not re.search(rb'"nlsys path|"atoms"', head)
+
+
+def _natural(path: Path) -> tuple[list[str | int], str]:
+    parts = re.split(r"([0-9]+)", path.name)
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)], path.name
+
+
+def _listing(folder: Path) -> list[Path]:
+    try:
+        return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=_natural)
+    except OSError as error:
+        raise FileError(f"{folder}: cannot read it: {reason(error)}") from None
+
+
+def _saved(listing: list[Path]) -> list[Path]:
+    return [p for p in listing if is_saved_neuron(p) and not p.is_dir() and not _is_other_json(p)]
+
+
+def neurons_in(folder: Path) -> list[Path]:
+    """Return the saved neurons directly in a folder, with numbers in their names in order."""
+    listing = _listing(folder)
+    found = _saved(listing)
+    inner = [path.name for path in listing if path.is_dir()]
+    if not found:
+        help = f"; name a folder within it, such as {folder / inner[0]}" if inner else ""
+        raise FileError(f"{folder}: holds no saved neuron ({', '.join(NEURON_SUFFIXES)}){help}")
+    others = sorted({path for path in listing if is_saved_neuron(path)} - set(found))
+    if inner:
+        note(f"{folder}: did not look into {counted(len(inner), 'folder')} within it")
+    if others:
+        note(f"{folder}: skipped {', '.join(p.name for p in others[:5])}: not a path measure")
+    return found
+
+
+def fill(folder: Path, files: Files, overwrite: bool) -> None:
+    """Write files into a folder. None appears before all have been made."""
+    try:
+        _earlier(folder, overwrite)
+        is_new = not folder.exists()
+        home = Path(os.path.realpath(folder)).parent if is_new else folder
+        home.mkdir(parents=True, exist_ok=True)
+        with atomic.scratch(home) as staging:
+            staging.mkdir()
+            names, notes = _stage(staging, files)
+            with atomic.uninterrupted():
+                # Another run may have come first.
+                earlier = _earlier(folder, overwrite)
+                if folder.exists():
+                    _swap(folder, staging, names, earlier)
+                else:
+                    staging.rename(os.path.realpath(folder))
+    except OSError as error:
+        raise FileError(f"{folder}: cannot write there: {reason(error)}") from None
+    for text in notes:
+        note(text)
+    note(f"wrote {counted(len(names), 'neuron')} to {folder}")
+
+
+def _earlier(folder: Path, overwrite: bool) -> list[Path]:
+    """Return the neurons that this run replaces, or refuse to write among them."""
+    if not folder.exists():
+        return []
+    if not folder.is_dir():
+        raise FileError(f"{folder}: this is a file, but several neurons need a folder")
+    earlier = _saved(_listing(folder))
+    foreign = next((path for path in earlier if not _OURS.match(_head(path))), None)
+    if foreign:
+        raise FileError(
+            f"{folder}: already holds neurons that nlsys did not write, such as {foreign.name}; "
+            "name another folder"
+        )
+    if earlier and not overwrite:
+        raise FileError(
+            f"{folder}: already holds {counted(len(earlier), 'neuron')}; name another folder, "
+            "or add --overwrite to replace them all"
+        )
+    return earlier
+
+
+def _stage(staging: Path, files: Files) -> tuple[list[str], list[str]]:
+    """Write the files, and return their names and one note for each kind of change."""
+    names, firsts, counts = [], dict[str, str](), Counter[str]()
+    for name, text, changes in files:
+        with atomic.uninterrupted():
+            (staging / name).write_text(text, encoding="utf-8", errors="replace", newline="\n")
+        names.append(name)
+        for change in changes:
+            kind = re.sub(r"[\d,]+ |(s|us|i)\b", "", change)
+            firsts.setdefault(kind, f"{name}: {change}")
+            counts[kind] += 1
+    return names, [
+        first + (f" (likewise in {counts[kind] - 1:,} more)" if counts[kind] > 1 else "")
+        for kind, first in firsts.items()
+    ]
+
+
+def _swap(folder: Path, staging: Path, names: list[str], earlier: list[Path]) -> None:
+    """Move the earlier neurons out and the new ones in, or leave all as it was."""
+    aside = staging / ".earlier"
+    aside.mkdir()
+    moves = [(path, aside / path.name) for path in earlier]
+    moves += [(staging / name, folder / name) for name in names]
+    done = 0
+    try:
+        for source, target in moves:
+            if os.path.lexists(target):
+                raise FileError(f"{target}: this is in the way, and is no neuron that nlsys wrote")
+            source.rename(target)
+            done += 1
+    except BaseException:
+        for source, target in reversed(moves[:done]):
+            target.rename(source)
+        raise

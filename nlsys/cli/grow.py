@@ -1,0 +1,80 @@
+"""`nlsys grow`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nlsys.cli.folders import fill
+from nlsys.cli.inputs import Inputs, Maker
+from nlsys.cli.options import Format, Growth, Overwrite, option
+from nlsys.support.errors import SettingError
+from nlsys.support.paths import SUFFIXES, as_path, check_suffix, is_folder
+
+
+def grow(
+    growth: Growth,
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A grammar, by path or shipped name.")
+    ],
+    out: Annotated[
+        str | None,
+        option(
+            "-o", "--output", metavar="OUT", help="A .swc, .nps or .json file; with -n a folder."
+        ),
+    ] = None,
+    format: Annotated[
+        Format | None, typer.Option("--format", help="For a folder (swc) or standard output.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Grow neurons. Without -o, print their strings, one a line."""
+    if out is None:
+        _print(model, growth, format)
+        return
+    path = as_path(out)
+    needs_folder = path.suffix.lower() not in SUFFIXES and (growth.count or format)
+    if needs_folder or out.endswith(("/", os.sep)) or is_folder(path):
+        _fill(model, growth, path, format or Format.swc, overwrite)
+        return
+    check_suffix(path)
+    if growth.count not in (None, 1):
+        raise SettingError(
+            f"{path}: with -n, OUT is a folder, so leave the suffix out; --format picks the "
+            "format, and 'nlsys render' draws several neurons in one file"
+        )
+    if format and path.suffix.lower() != f".{format}":
+        raise SettingError(f"{path}: the suffix disagrees with --format {format}")
+    for neuron in Inputs([model], growth, grammars_only=True).each(lambda make: make()):
+        neuron.save(path)
+
+
+def _print(model: str, growth: Growth, format: Format | None) -> None:
+    if format and growth.count not in (None, 1):
+        raise SettingError(f"a {format} file holds one neuron; add -o FOLDER for several")
+    inputs = Inputs([model], growth, grammars_only=True)
+    from nlsys.api.neuron import tell, text_of
+    from nlsys.neuron.string import text_blocks
+
+    for neuron in inputs.each(lambda make: make()):
+        if format:
+            text, notes = text_of(neuron, path := Path(f"{neuron.name}.{format}"))
+            tell(path, notes)
+            sys.stdout.write(text)
+        else:
+            sys.stdout.writelines(text_blocks(neuron.string))
+            print()
+
+
+def _fill(model: str, growth: Growth, folder: Path, format: Format, overwrite: bool) -> None:
+    inputs = Inputs([model], growth, grammars_only=True)
+    from nlsys.api.neuron import text_of
+
+    def file(make: Maker) -> tuple[str, str, list[str]]:
+        neuron = make()
+        name = f"{neuron.name.lstrip('.')}.{format}"
+        return name, *text_of(neuron, folder / name)
+
+    fill(folder, inputs.each(file), overwrite)

@@ -1,0 +1,119 @@
+"""The options of every command that grows neurons."""
+
+import dataclasses
+import enum
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from nlsys.language.diagnostics import quoted
+from nlsys.support.errors import SettingError
+from nlsys.support.limits import (
+    FOREVER,
+    MAX_MEMORY,
+    MAX_SEED,
+    MAX_STEPS,
+    MAX_WORK,
+    Limits,
+    duration,
+    whole_number,
+)
+
+
+class Format(enum.StrEnum):
+    swc = "swc"
+    nps = "nps"
+    json = "json"
+
+
+def option(*flags: str, metavar: str, help: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=help)
+
+
+Settings = Annotated[
+    list[str] | None,
+    option("--set", metavar="NAME=VALUE", help="Set a param of the grammar. Repeatable."),
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the neurons that nlsys wrote to OUT earlier.")
+]
+
+
+@dataclasses.dataclass
+class Growth:
+    count: Annotated[
+        int | None, option("-n", "--count", metavar="COUNT", help="How many neurons to grow.")
+    ] = None
+    seed: Annotated[
+        int | None, option("--seed", metavar="S", help="Without it, a fresh seed is drawn.")
+    ] = None
+    steps: Annotated[
+        int | None, option("--steps", metavar="K", help="Stop after K steps, not the grammar's.")
+    ] = None
+    time: Annotated[
+        float | None, option("--time", metavar="T", help="Stop at time T, if that is earlier.")
+    ] = None
+    dt: Annotated[float | None, option("--dt", metavar="DT", help="The time of a step.")] = None
+    settings: Settings = None
+    jobs: Annotated[int, option("--jobs", "-j", metavar="J", help="Threads to work on.")] = 1
+    max_memory: Annotated[
+        int, option("--max-memory", metavar="MIB", help="Limit on one neuron's string.")
+    ] = MAX_MEMORY
+    max_steps: Annotated[
+        int, option("--max-steps", metavar="K", help="Limit on steps, if nothing ends the run.")
+    ] = MAX_STEPS
+    max_work: Annotated[
+        int, option("--max-work", metavar="M", help="Limit on millions of operations a neuron.")
+    ] = MAX_WORK
+
+    def __post_init__(self) -> None:
+        wholes = {
+            "-n": (self.count, 1, FOREVER),
+            "--seed": (self.seed, 0, MAX_SEED),
+            "--steps": (self.steps, 0, None),
+            "--jobs": (self.jobs, 1, None),
+        }
+        for flag, (value, least, most) in wholes.items():
+            if value is not None:
+                whole_number(flag, value, least, most)
+        for flag, span in (("--time", self.time), ("--dt", self.dt)):
+            if span is not None:
+                duration(flag, span, may_be_zero=flag == "--time")
+        self.params = params_of(self.settings)
+        self.limits = Limits(memory=self.max_memory, steps=self.max_steps, work=self.max_work)
+
+    @property
+    def given(self) -> list[str]:
+        """The flags that were given, of those that only a grammar can heed."""
+        flags = {"--seed": self.seed, "--steps": self.steps, "--time": self.time, "--dt": self.dt}
+        flags |= {"-n": self.count, "--set": len(self.params) or None}
+        return [flag for flag, value in flags.items() if value is not None]
+
+
+def params_of(settings: list[str] | None) -> dict[str, str]:
+    params = {}
+    for setting in settings or []:
+        name, equals, value = setting.partition("=")
+        if not equals or not name.strip():
+            raise SettingError(f"--set takes NAME=VALUE, as in forks=0.05, not {quoted(setting)}")
+        params[name.strip()] = value
+    return params
+
+
+def with_growth_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's `growth` argument, as options of the command."""
+    shared = inspect.signature(Growth).parameters
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "growth"]
+
+    @functools.wraps(command)
+    def wrapped(**arguments: Any) -> None:
+        growth = Growth(**{name: arguments.pop(name) for name in shared})
+        command(growth=growth, **arguments)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapped

@@ -1,0 +1,83 @@
+"""Rows of statistics as a table to read, as CSV and as JSON."""
+
+import csv
+import io
+import json
+import statistics
+from typing import Any
+
+from nlsys.cli.messages import printable
+from nlsys.language.diagnostics import display_width
+
+Row = dict[str, Any]
+
+# Up to this many neurons stand side by side, with every statistic.
+MOST_COLUMNS = 4
+_HEADLINE = (
+    "stems", "sections", "tips", "spines", "total_length", "max_order", "max_path_distance",
+)  # fmt: skip
+
+
+def as_json(rows: list[Row]) -> str:
+    return json.dumps(rows, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _flattened(rows: list[Row]) -> list[Row]:
+    """Give each count within a row a column, such as `symbols.t`, which every row then has."""
+    columns: list[tuple[str, str | None]] = []
+    for key, value in rows[0].items():
+        inner = sorted({name for row in rows for name in row[key]}) if type(value) is dict else None
+        columns += [(key, None)] if inner is None else [(key, name) for name in inner]
+    return [
+        {
+            f"{key}.{name}" if name else key: row[key].get(name, 0) if name else row[key]
+            for key, name in columns
+        }
+        for row in rows
+    ]
+
+
+def as_csv(rows: list[Row]) -> str:
+    flat, text = _flattened(rows), io.StringIO()
+    writer = csv.DictWriter(text, list(flat[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(row | {"name": _as_text(row["name"])} for row in flat)
+    return text.getvalue()
+
+
+def _as_text(name: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    name = printable(name)
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def as_table(rows: list[Row]) -> str:
+    if len(rows) <= MOST_COLUMNS:
+        flat = _flattened(rows)
+        return _aligned([[key, *(row[key] for row in flat)] for key in flat[0]])
+    known = [[row[key] for row in rows if row[key] is not None] for key in _HEADLINE]
+    return _aligned(
+        [
+            ["name", *_HEADLINE],
+            *([row["name"], *(row[key] for key in _HEADLINE)] for row in rows),
+            [""] * (1 + len(_HEADLINE)),
+            ["mean", *(statistics.fmean(values) if values else None for values in known)],
+            ["sd", *(statistics.stdev(values) if len(values) > 1 else None for values in known)],
+        ]
+    )
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e5 <= value < 1e12 else f"{value:.5g}"
+    return "-" if value is None else printable(str(value))
+
+
+def _aligned(lines: list[list[Any]]) -> str:
+    cells = [[_cell(value) for value in line] for line in lines]
+    widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
+    text = []
+    for first, *rest in cells:
+        padded = [" " * (w - display_width(c)) + c for c, w in zip(rest, widths[1:], strict=True)]
+        text.append("  ".join([first + " " * (widths[0] - display_width(first)), *padded]).rstrip())
+    return "\n".join(text) + "\n"

@@ -1,0 +1,39 @@
+"""What a file's name says about it."""
+
+import os
+from pathlib import Path
+
+from nlsys.support.errors import FileError, SettingError
+
+PathLike = str | os.PathLike[str]
+
+NEURON_SUFFIXES = (".swc", ".nps", ".json")
+MESH_SUFFIXES = (".ply", ".stl", ".obj", ".vtp", ".glb")
+PICTURE_SUFFIXES = (".png", ".svg")
+SUFFIXES = NEURON_SUFFIXES + MESH_SUFFIXES + PICTURE_SUFFIXES
+
+
+def as_path(path: PathLike) -> Path:
+    """Return a user's path, or refuse what cannot be one."""
+    if not isinstance(path, str | os.PathLike):
+        raise SettingError(f"expected the name of a file, not {type(path).__name__}")
+    name = os.fsdecode(path)
+    if not name or "\0" in name or "\n" in name:
+        raise FileError(f"{name[:40]!r} is not the name of a file")
+    return Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises on ~nobody)
+
+
+def is_saved_neuron(path: Path) -> bool:
+    return path.suffix.lower() in NEURON_SUFFIXES
+
+
+def check_suffix(path: Path) -> None:
+    """Refuse a file that no neuron can be saved to."""
+    if path.suffix.lower() not in SUFFIXES:
+        problem = f"cannot write '{path.suffix}'" if path.suffix else "the name has no suffix"
+        raise SettingError(f"{path}: {problem}; end it in one of {', '.join(SUFFIXES)}")
+
+
+# Unlike the methods of a Path, these do not raise on a name that is too long.
+is_file = os.path.isfile
+is_folder = os.path.isdir

@@ -103,7 +103,7 @@ class _Notice(event.Listener):
     def on_start(self, happening: Any) -> None:
         if not self.said and happening.data["dispatcher"].__module__.startswith("nlsys."):
             self.said = True
-            print("nlsys: compiling, on first use only (under half a minute)", file=sys.stderr)
+            print("nlsys: compiling code not used before; this happens once", file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
         pass

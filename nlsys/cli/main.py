@@ -1,5 +1,6 @@
 """The command's entry point. Its imports are light, so that Ctrl-C is handled from the start."""
 
+import gc
 import os
 import signal
 import socket
@@ -12,9 +13,14 @@ from nlsys.support import atomic
 
 def main() -> None:
     _watch_for_signals()
+    # Importing Numba makes a great many lasting objects. Searching them for garbage, on the way and
+    # again at exit, would take a quarter of a short run.
+    gc.set_threshold(500_000)
     from nlsys.cli.app import run
 
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def _watch_for_signals() -> None:

@@ -1,5 +1,6 @@
 """Grows one string: gives the machine its arrays, enlarges them, and enforces the limits."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,10 @@ from nlsys.support.limits import Limits, Schedule
 _TANK = 10_000_000
 _FIRST_WORDS = 1 << 18
 _FIRST_ROOM = 1 << 10
+# A thread keeps a store of up to this many words for its next neuron, as fresh pages are slow.
+_KEPT_WORDS = 1 << 23
+
+_spare = threading.local()
 
 
 def generator(seed: int, index: int) -> np.random.Generator:
@@ -34,7 +39,9 @@ def grow(
     `between` is called now and then, and may raise an exception to stop the run.
     """
     most_words = limits.memory << 17
-    words = np.empty(min(_FIRST_WORDS, most_words))
+    words = vars(_spare).pop("words", None)
+    if words is None or len(words) > most_words:
+        words = np.empty(min(_FIRST_WORDS, most_words))
     words[:HEADER] = 0
     live = np.empty((2, _FIRST_ROOM), np.uint32)
     stack, moves = np.empty(_FIRST_ROOM), np.empty(_FIRST_ROOM)
@@ -77,12 +84,16 @@ def grow(
     cones = live[state[machine.ROW], : state[machine.LIVE]]
     if len(cones) and schedule.steps is None:
         raise faults.never_adult(program, words, cones, limits)
-    return string_in(words, int(state[machine.USED]), cones, program), int(state[machine.STEPS])
+    string = string_in(words, int(state[machine.USED]), cones, program)
+    if state[machine.USED] <= _KEPT_WORDS:
+        _spare.words = words
+    return string, int(state[machine.STEPS])
 
 
 def _enlarged(array: Words, used: int, most: int) -> Words:
     try:
-        larger = np.empty(min(2 * len(array), most))
+        # Pages cost nothing until they are written, so a long stride only saves copying.
+        larger = np.empty(min(8 * len(array), most))
     except MemoryError:
         raise LimitError("the machine has no memory left for this neuron") from None
     larger[:used] = array[:used]

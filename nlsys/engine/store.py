@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from nlsys.engine.bytecode import WIDTH, Program
 from nlsys.neuron.string import String
-from nlsys.support.jit import kernel
+from nlsys.support.jit import kernel, prefetch, unsigned
 
 HEADER = 2
 NEXT, PREVIOUS, FORM, FLAGS = range(4)
 # MOVED: the frames after this record are out of date. GROWING: it could still be rewritten.
 MOVED, GROWING = 1, 2
+
+_AHEAD = 24
 
 Words = NDArray[np.float64]
 Links = NDArray[np.uint32]
@@ -48,11 +50,15 @@ def _flatten(
     length = size = cones = 0
     record = links[NEXT]
     while record:
+        # A step writes its records in the order of the string, so those beside this one belong to
+        # the branches that come next. Without the hint, a large neuron waits on memory at each step.
+        prefetch(words, record + _AHEAD)
         form = links[2 * record + FORM]
-        codes[length] = form
-        for index in range(layout[form, WIDTH]):
-            values[size] = words[record + HEADER + index]
-            size += 1
+        codes[unsigned(length)] = form
+        at, stop = record + HEADER, size + layout[form, WIDTH]
+        while size < stop:
+            values[unsigned(size)] = words[unsigned(at)]
+            at, size = at + 1, size + 1
         if links[2 * record + FLAGS] == GROWING:
             growing[cones] = length
             cones += 1

@@ -1,0 +1,91 @@
+"""Measures speed, scaling, memory and start-up. Exits with 1 if a target is missed.
+
+python benchmarks/run.py [speed] [memory] [start]
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from harness import W1, Figure, ceiling, in_turns, rate, ratio
+
+NLSYS = [sys.executable, "-m", "nlsys"]
+
+
+def with_stems(count: int) -> str:
+    assert "{8}" in W1
+    return W1.replace("{8}", f"{{{count}}}")
+
+
+def speed(folder: Path) -> Iterator[Figure]:
+    sizes = [rate(with_stems(8 * 10**power), max(1, 200 // 10**power)) for power in range(4)]
+    by_hand, small, tenfold, hundredfold, thousandfold = in_turns(ceiling(folder), *sizes)
+    yield Figure("ceiling, million micro-segments a second", statistics.median(by_hand) / 1e6)
+    yield Figure("W1, million micro-segments a second", statistics.median(small) / 1e6)
+    yield Figure("W1 over the ceiling", ratio(small, by_hand), ">=", 0.35)
+    yield Figure("time for 10 times W1's neuron, over W1's", 10 * ratio(small, tenfold), "<=", 12)
+    # Past 64 MiB a neuron is built in fresh memory, which the system must first supply.
+    yield Figure("time for 100 times, over 10 times", 10 * ratio(tenfold, hundredfold))
+    yield Figure("time for 1,000 times, over 100 times", 10 * ratio(hundredfold, thousandfold))
+
+
+_PEAK = """
+import resource, sys, nlsys
+samples = len(nlsys.parse(sys.argv[1]).grow(seed=1).morphology.points)
+unit = 1 if sys.platform == "darwin" else 1024
+print(samples, unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def memory(folder: Path) -> Iterator[Figure]:
+    def peak(stems: int) -> list[int]:
+        output = subprocess.check_output([sys.executable, "-c", _PEAK, with_stems(stems)])
+        return [int(word) for word in output.split()]
+
+    (few, base), (many, most) = peak(8), peak(4000)
+    yield Figure("peak bytes for each further micro-segment", (most - base) / (many - few))
+    yield Figure(
+        f"the whole process at {many:,} micro-segments, bytes each", most / many, "<=", 300
+    )
+
+
+def start(folder: Path) -> Iterator[Figure]:
+    def seconds(*command: str) -> float:
+        begun = time.perf_counter()
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+        subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
+        return time.perf_counter() - begun
+
+    grow = *NLSYS, "grow", "npp1996", "--seed", "1", "-o", "cell.swc"
+    first = seconds(*grow)
+    rest = seconds(*NLSYS, "stats", "cell.swc") + seconds(*NLSYS, "convert", "cell.swc", "cell.ply")
+    yield Figure("first grow, with compilation, seconds", first, "<=", 30)
+    yield Figure("first grow, stats and mesh together, seconds", first + rest)
+    warm, numba = in_turns(
+        lambda: seconds(*grow), lambda: seconds(sys.executable, "-c", "import numba")
+    )
+    yield Figure("small warm grow, seconds", statistics.median(warm))
+    yield Figure("small warm grow over 'import numba'", ratio(warm, numba), "<=", 4)
+
+
+def main(wanted: list[str]) -> int:
+    # A child's peak memory starts at its parent's, so that comes before this process has grown.
+    benchmarks = {each.__name__: each for each in (memory, speed, start)}
+    if unknown := set(wanted) - set(benchmarks):
+        sys.exit(f"no benchmark is named {min(unknown)}; there are {', '.join(benchmarks)}")
+    all_met = True
+    with tempfile.TemporaryDirectory() as folder:
+        for name, benchmark in benchmarks.items():
+            for figure in benchmark(Path(folder)) if name in (wanted or benchmarks) else ():
+                print(figure, flush=True)
+                all_met &= figure.is_met
+    return 0 if all_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -111,8 +111,10 @@ class Builder:
         if poisoned(value) or (isinstance(known, float) and bounds.admit(known)):
             return value
         if isinstance(known, float) and self.is_bound_to_fail([value]):
-            source = "it" if is_literal(value) else "the params that it follows from"
-            return self.error(span, bounds.refusal(what, known), f"change {source}")
+            source = (
+                "write a value that is" if is_literal(value) else "set the params so that it is"
+            )
+            return self.error(span, bounds.refusal(what, known), f"{source} {bounds.words}")
         return Require(value, bounds, what, span)
 
     def join(self, name: str, span: Span, left: Expression, right: Expression) -> Expression:

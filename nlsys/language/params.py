@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from nlsys.language import syntax
@@ -32,7 +33,7 @@ class Params:
     def __init__(self, names: Names, settings: Mapping[str, object], build: Builder) -> None:
         self.build = build
         self.expressions = Expressions(build, self._refer)
-        self._settings = settings
+        self._settings, self._file = settings, Path(names.main.file.source.name).name
         self._declared: dict[str, list[tuple[syntax.Param, Scope]]] = {}
         self._values: dict[str, Expression] = {}
         self._open: list[tuple[syntax.Param, Scope]] = []
@@ -47,7 +48,7 @@ class Params:
                 near = closest(str(name), self._declared)
                 known = f"it has {', '.join(self._declared) or 'none'}"
                 help = f"did you mean '{near}'?" if near else known
-                raise SettingError(f"the grammar has no param {quoted(str(name))}; {help}")
+                raise SettingError(f"{self._file} has no param {quoted(str(name))}; {help}")
         values = {name: constant_value(self._value(name)) for name in self._declared}
         return {name: value for name, value in values.items() if value is not None}
 

@@ -1,0 +1,106 @@
+"""The examples of DeVaul and McCormick (1996), against the paper and against branching theory."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import nlsys
+
+# Two-sided, so a correct engine fails one such comparison in 16,000.
+SIGMAS = 4
+
+
+def history(name, steps, **settings):
+    model = nlsys.load(name)
+    return [str(model.grow(steps=step, **settings).string) for step in range(steps + 1)]
+
+
+def test_section_5_2_doubles_in_parallel():
+    assert history("doubling", 3) == [
+        "A Ω B Ω",
+        "A A Ω B B Ω",
+        "A A A A Ω B B B B Ω",
+        "A A A A A A A A Ω B B B B B B B B Ω",
+    ]
+
+
+def test_section_5_3_gives_the_printed_sequences_and_no_others():
+    histories = {tuple(history("coin", 4, seed=1, index=index)[1:]) for index in range(300)}
+    assert histories == {
+        ("S g", "S S g", "S S S g", "S S S S g"),
+        ("S g", "S S g", "S S S g", "S S S Λ"),
+        ("S g", "S S g", "S S Λ", "S S Λ"),
+        ("S g", "S Λ", "S Λ", "S Λ"),
+        ("Λ", "Λ", "Λ", "Λ"),
+    }
+
+
+def test_section_5_3_has_geometric_lengths():
+    cells = nlsys.load("coin").population(8000, seed=1)
+    lengths = Counter(min(len(cell.string) - 1, 7) for cell in cells)
+    expected = [8000 / 2 ** min(length + 1, 7) for length in range(8)]
+    assert stats.chisquare([lengths[length] for length in range(8)], expected).pvalue > 1e-4
+
+
+def test_section_5_4_counts_down():
+    assert history("countdown", 4) == ["g(3)", "S g(2)", "S S g(1)", "S S S g(0)", "S S S Λ"]
+    assert nlsys.load("countdown").grow().provenance.steps == 4
+
+
+@pytest.fixture(scope="module")
+def table_3():
+    """Adult cells of six arbors each, where a segment grows with probability 0.3."""
+    return list(nlsys.load("npp1996").population(10_000, seed=1, params={"grows": 0.3}))
+
+
+# The S symbols form a Galton-Watson process with 0.3 × 2.1 children on average.
+SEGMENTS = 0.3 / (1 - 0.3 * 2.1)
+MICRO_SEGMENTS = SEGMENTS * 0.9 / 0.1
+
+
+@pytest.mark.parametrize(
+    ("symbol", "mean"),
+    [
+        ("S'", SEGMENTS),
+        ("J'", SEGMENTS),
+        ("λ", 0.7 / (1 - 0.3 * 2.1)),
+        # Each stem has a first sample too.
+        ("u'", MICRO_SEGMENTS + 1),
+        ("s", 0.2 * MICRO_SEGMENTS),
+    ],
+)
+def test_table_3_has_the_mean_counts_of_its_branching_process(table_3, symbol, mean):
+    counts = np.array([cell.string.counts().get(symbol, 0) for cell in table_3]) / 6
+    assert abs(counts.mean() - mean) < SIGMAS * stats.sem(counts)
+
+
+@pytest.mark.parametrize(("symbol", "sd"), [("S'", 2.048), ("u'", 20.31)])
+def test_table_3_has_the_variances_of_its_branching_process(table_3, symbol, sd):
+    counts = np.array([cell.string.counts().get(symbol, 0) for cell in table_3])
+    squares = (counts - counts.mean()) ** 2 / 6
+    assert abs(squares.mean() - sd**2) < SIGMAS * stats.sem(squares)
+
+
+def test_table_3_has_its_junction_forms_and_its_identities(table_3):
+    forms = Counter()
+    for cell in table_3[:3000]:
+        row = cell.stats()
+        symbols, own = Counter(row["symbols"]), row["junction_forms"]
+        forms.update(own)
+        assert symbols["S'"] == symbols["J'"]
+        assert symbols["λ"] == 6 + sum(count * (len(form) - 1) for form, count in own.items())
+        assert row["total_length"] == pytest.approx(2 * (symbols["u'"] - 6))
+    weights = {"00": 0.6, "01": 0.3, "000": 0.025, "010": 0.025, "011": 0.025, "012": 0.025}
+    expected = [forms.total() * weight for weight in weights.values()]
+    assert stats.chisquare([forms[form] for form in weights], expected).pvalue > 1e-4
+
+
+def test_the_benchmark_lays_its_expected_cable(pytestconfig):
+    model = nlsys.load(pytestconfig.rootpath / "benchmarks" / "w1.npp")
+    samples = [len(cell.morphology) for cell in model.population(400, seed=1)]
+    # Each step multiplies the cones by 1 + 0.015 - 0.005, and 98% of them lay a micro-segment.
+    expected = 8 * 0.98 * math.fsum(1.01**step for step in range(300))
+    assert abs(np.mean(samples) - expected) < SIGMAS * stats.sem(samples)

@@ -51,7 +51,7 @@ def _flatten(
     record = links[NEXT]
     while record:
         # A step writes its records in the order of the string, so those beside this one belong to
-        # the branches that come next. Without the hint, a large neuron waits on memory at each step.
+        # the branches that come next. Without the hint, a large neuron keeps waiting on memory.
         prefetch(words, record + _AHEAD)
         form = links[2 * record + FORM]
         codes[unsigned(length)] = form

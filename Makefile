@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint wheel pytest bench pictures
+
+demo: $(READY)
+	$(BIN)/nlsys render pyramidal --seed 1 -o demo/pyramidal.png
+	$(BIN)/nlsys render pyramidal --seed 1 -o demo/pyramidal.ply
+	@echo "Wrote demo/pyramidal.png and demo/pyramidal.ply. For the command: . $(BIN)/activate"
+
+test: lint wheel pytest
+
+lint: $(READY)-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: $(READY)-test
+	rm -rf dist
+	$(BIN)/python -m build --quiet --outdir dist
+	sh tests/try_install.sh $(BIN)/python dist/*.whl
+
+pytest: $(READY)-test
+	$(BIN)/pytest
+
+bench: $(READY)
+	$(BIN)/python benchmarks/run.py
+
+pictures: $(READY)
+	$(BIN)/nlsys render pyramidal -n 3 --seed 4 --size 1200 -o docs/images/pyramidal.png
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(READY)-test: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[test]"
+	touch $@

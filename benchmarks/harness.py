@@ -1,6 +1,7 @@
 """What the benchmarks share: the ceiling, timing in turns, and a table of targets."""
 
 import operator
+import resource
 import statistics
 import subprocess
 import time
@@ -28,7 +29,7 @@ class Figure(NamedTuple):
 
     def __str__(self) -> str:
         verdict = f"{self.relation} {self.target:g}: {'met' if self.is_met else 'MISSED'}"
-        return f"{self.what:62} {self.value:8.3g}  {verdict if self.relation else ''}".rstrip()
+        return f"{self.what:62} {self.value:8.4g}  {verdict if self.relation else ''}".rstrip()
 
 
 def ceiling(folder: Path) -> Callable[[], float]:
@@ -39,16 +40,22 @@ def ceiling(folder: Path) -> Callable[[], float]:
     return lambda: float(subprocess.check_output([program, "300"]))
 
 
-def rate(grammar: str, count: int) -> Callable[[], float]:
+def user_time() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_utime
+
+
+def rate(
+    grammar: str, count: int, clock: Callable[[], float] = time.process_time
+) -> Callable[[], float]:
     """Return what measures micro-segments a second, from `population` to coordinates."""
     model = nlsys.parse(grammar)
     len(model.grow(seed=0, steps=1).morphology)
 
     def measure() -> float:
-        start = time.process_time()
+        start = clock()
         cells = model.population(count, seed=1, limits=nlsys.Limits(memory=2048))
         samples = sum(len(cell.morphology.points) for cell in cells)
-        return samples / (time.process_time() - start)
+        return samples / (clock() - start)
 
     return measure
 

@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import W1, Figure, ceiling, in_turns, rate, ratio
+from harness import W1, Figure, ceiling, in_turns, rate, ratio, user_time
 
 NLSYS = [sys.executable, "-m", "nlsys"]
 
@@ -23,15 +23,16 @@ def with_stems(count: int) -> str:
 
 
 def speed(folder: Path) -> Iterator[Figure]:
-    sizes = [rate(with_stems(8 * 10**power), max(1, 200 // 10**power)) for power in range(4)]
-    by_hand, small, tenfold, hundredfold, thousandfold = in_turns(ceiling(folder), *sizes)
+    sizes = rate(W1, 200), rate(with_stems(80), 20), rate(with_stems(8000), 1)
+    own_time = rate(with_stems(8000), 1, user_time)
+    by_hand, small, tenfold, huge, huge_own = in_turns(ceiling(folder), *sizes, own_time)
     yield Figure("ceiling, million micro-segments a second", statistics.median(by_hand) / 1e6)
     yield Figure("W1, million micro-segments a second", statistics.median(small) / 1e6)
     yield Figure("W1 over the ceiling", ratio(small, by_hand), ">=", 0.35)
     yield Figure("time for 10 times W1's neuron, over W1's", 10 * ratio(small, tenfold), "<=", 12)
     # Past 64 MiB a neuron is built in fresh memory, which the system must first supply.
-    yield Figure("time for 100 times, over 10 times", 10 * ratio(tenfold, hundredfold))
-    yield Figure("time for 1,000 times, over 100 times", 10 * ratio(hundredfold, thousandfold))
+    yield Figure("time for 1,000 times W1's neuron, over W1's", 1000 * ratio(small, huge))
+    yield Figure("the same without the system's time", 1000 * ratio(small, huge_own))
 
 
 _PEAK = """

@@ -19,7 +19,7 @@ from nlsys.engine.frames import copy
 from nlsys.engine.store import FLAGS, FORM, HEADER, MOVED, NEXT, PREVIOUS, Links, Words
 from nlsys.language.checked import WEIGHT_TOLERANCE
 from nlsys.neuron import roles
-from nlsys.support.jit import helper, kernel, signed, unsigned
+from nlsys.support.jit import helper, kernel, prefetch, signed, unsigned
 
 # Why the machine returned.
 DONE, FAULT, OUT_OF_FUEL, STRING_FULL, LIVE_FULL, STACK_FULL, MOVES_FULL = range(7)
@@ -51,6 +51,7 @@ STATE_SIZE = 18
 MOVE_SIZE = 1 + FRAME
 # Slow instructions burn more fuel, so that a limit on work is roughly one on time.
 _SLOW = 8
+_AHEAD = 6
 
 
 @helper
@@ -267,6 +268,9 @@ def run(
             r[DT] = last_dt if state[STEPS] + 1 == state[LAST_STEP] else dt
         module = live[unsigned(row), unsigned(cursor)]
         cursor += 1
+        if cursor + _AHEAD < state[LIVE]:
+            # Cones lie wherever they were born, which in a large neuron is outside the cache.
+            prefetch(words, live[unsigned(row), unsigned(cursor + _AHEAD)])
         column = PROBE if state[STEPS] == state[LAST_STEP] else ENTRY
         state[RULE] = pc = layout[_at(links, 2 * module + FORM), column]
     state[ADDRESS], state[FUEL], state[MODULE], state[TAIL] = pc, fuel, module, tail

@@ -123,3 +123,9 @@ COIN = nlsys.load("coin")
 def test_a_users_mistake_raises_an_nlsys_error(mistake):
     with pytest.raises(nlsys.NlsysError):
         mistake()
+
+
+def test_a_string_in_a_legacy_code_page_is_refused_rather_than_misread(tmp_path):
+    (tmp_path / "a.nps").write_bytes("S' t(1) λ".encode("cp1253"))
+    with pytest.raises(nlsys.FileError, match=r"a\.nps:1: .* not UTF-8"):
+        nlsys.read(tmp_path / "a.nps")

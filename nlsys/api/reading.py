@@ -20,7 +20,8 @@ def read(path: PathLike) -> Neuron:
 def _nps(path: Path) -> Neuron:
     from nlsys.formats import nps
 
-    string, provenance = nps.loads(read_text(path, nps.MAX_BYTES), str(path))
+    # In the wrong code page, λ would silently become some other symbol.
+    string, provenance = nps.loads(read_text(path, nps.MAX_BYTES, legacy=False), str(path))
     return Neuron(string, name=path.stem, provenance=provenance)
 
 

@@ -41,8 +41,8 @@ def tidy(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """Return the tidied text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file."""
+def read_text(path: Path, max_bytes: int, *, legacy: bool = True) -> str:
+    """Return the tidied text of a UTF-8, UTF-16, UTF-32 or, if `legacy`, Windows-1252 file."""
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise FileError(f"{path}: this is a folder, not a file")
@@ -56,8 +56,13 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise FileError(f"{path}: larger than the limit of {max_bytes >> 20} MiB for such a file")
     wide = _wide_encoding(data)
     try:
-        text = data.decode(wide) if wide else data.decode("utf-8", "nlsys-cp1252")
-    except UnicodeDecodeError:
+        text = data.decode(wide or "utf-8", "nlsys-cp1252" if legacy and not wide else "strict")
+    except UnicodeDecodeError as error:
+        if not wide and b"\0" not in data:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise FileError(
+                f"{path}:{line}: a letter here is not UTF-8; save it as UTF-8"
+            ) from None
         raise FileError(f"{path}: not a text file, or cut off in the middle") from None
     if "\0" in text:
         raise FileError(f"{path}: not a text file")

@@ -2,8 +2,11 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+
+from nlsys.cli.app import run
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +19,22 @@ def corpus():
     if not folder.is_dir():
         pytest.fail(f"NLSYS_CORPUS names {folder}, which is not a folder")
     return folder
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def nlsys_command(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, and insists on its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, *more, status=0):
+        outcome = Outcome(run([*line.split(), *more]), *capsys.readouterr())
+        assert outcome.status == status, outcome.err
+        return outcome
+
+    return command

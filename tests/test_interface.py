@@ -29,6 +29,9 @@ def test_the_fixed_interface(tmp_path):
     assert any(atom.living for atom in neuron.measure)
     assert isinstance(neuron.mesh(sides=4, spines=False), pyvista.PolyData)
     neuron.save(tmp_path / "cell.swc")
+    assert nlsys.read(tmp_path / "cell.swc").provenance == neuron.provenance
+    with pytest.raises(ValueError, match="read-only"):
+        morphology.points[:] *= 2
     np.testing.assert_allclose(
         np.sort(nlsys.read(tmp_path / "cell.swc").morphology.points, axis=0),
         np.sort(morphology.points, axis=0),

@@ -35,6 +35,7 @@ class Neuron:
         self.name, self.provenance = name, provenance
         self._string = string
         self._morphology: Morphology | None = None
+        self._original: tuple[str, ...] | None = None
 
     def __repr__(self) -> str:
         seed = f", seed {self.provenance.seed}" if self.provenance else ""
@@ -87,7 +88,7 @@ class Neuron:
         path = as_path(path)
         check_suffix(path)
         if is_saved_neuron(path):
-            text, notes = text_of(self, path)
+            text, notes = text_of(self, path, path.suffix[1:].lower())
             atomic.write_text(path, text)
             tell(path, notes)
         else:
@@ -121,23 +122,22 @@ def draw(
     output.render(cells, path, sides=sides, spines=spines, view=view, size=size, seed=seed)
 
 
-def text_of(neuron: Neuron, path: Path) -> tuple[str, list[str]]:
+def text_of(neuron: Neuron, place: Path, format: str) -> tuple[str, list[str]]:
     """Return what a saved neuron's file is to hold, and what had to change for its format."""
-    suffix = path.suffix.lower()
-    if suffix == ".nps":
+    if format == "nps":
         from nlsys.formats import nps
 
         return nps.dumps(neuron.string, neuron.provenance), []
-    if suffix == ".json":
+    if format == "json":
         from nlsys.formats import measure_json
 
         return measure_json.dumps(neuron.measure, neuron.provenance), []
     from nlsys.formats import swc_write
 
     try:
-        return swc_write.dumps(neuron.morphology, neuron.provenance)
+        return swc_write.dumps(neuron.morphology, neuron.provenance, neuron._original)
     except FileError as error:
-        raise FileError(f"{path}: {error}") from None
+        raise FileError(f"{place}: {error}") from None
 
 
 def tell(path: Path, notes: list[str]) -> None:

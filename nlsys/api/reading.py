@@ -26,14 +26,16 @@ def _nps(path: Path) -> Neuron:
 
 
 def _swc(path: Path) -> Neuron:
-    from nlsys.formats import swc_read
+    from nlsys.formats import swc_header, swc_read
     from nlsys.neuron.encode import string_of
 
-    morphology, notes = swc_read.loads(read_text(path, swc_read.MAX_BYTES), str(path))
+    text = read_text(path, swc_read.MAX_BYTES)
+    provenance, original = swc_header.read_header(text, str(path))
+    morphology, notes = swc_read.loads(text, str(path))
     tell(path, notes)
-    neuron = Neuron(string_of(morphology), name=path.stem)
+    neuron = Neuron(string_of(morphology), name=path.stem, provenance=provenance)
     # The turtle would find the file's numbers again only to within rounding.
-    neuron._morphology = morphology
+    neuron._morphology, neuron._original = morphology, original
     return neuron
 
 

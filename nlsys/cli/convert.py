@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 import nlsys
-from nlsys.cli.folders import fill, neurons_in
-from nlsys.cli.messages import with_progress
+from nlsys.cli.folders import Files, fill, neurons_in, spare_reconstruction
+from nlsys.cli.messages import complain, with_progress
 from nlsys.cli.options import Format, Overwrite
 from nlsys.language.shipped import shipped_grammars
 from nlsys.support.errors import FileError, SettingError
 from nlsys.support.paths import as_path, check_suffix, is_folder, is_saved_neuron
+from nlsys.support.text import counted
 
 
 def convert(
@@ -40,6 +41,7 @@ def convert(
     check_suffix(new)
     if format and new.suffix.lower() != f".{format}":
         raise SettingError(f"{new}: the suffix disagrees with --format {format}")
+    spare_reconstruction(new, overwrite)
     nlsys.read(old).save(new)
 
 
@@ -52,9 +54,17 @@ def _convert_folder(old: Path, new: Path, format: Format, overwrite: bool) -> No
     stem, count = Counter(path.stem.casefold() for path in paths).most_common(1)[0]
     if count > 1:
         raise FileError(f"{old}: {count} files would all become {stem}.{format}; rename them")
-    names = [f"{path.stem}.{format}" for path in paths]
-    files = (
-        (name, *text_of(nlsys.read(path), new / name))
-        for name, path in zip(names, paths, strict=True)
-    )
-    fill(new, with_progress(files, len(paths)), overwrite)
+
+    def files() -> Files:
+        failures = 0
+        for path in with_progress(paths, len(paths)):
+            name = f"{path.stem}.{format}"
+            try:
+                yield name, *text_of(nlsys.read(path), path, format)
+            except FileError as error:
+                complain(error)
+                failures += 1
+        if failures:
+            raise FileError(f"wrote nothing, as {counted(failures, 'file')} could not be converted")
+
+    fill(new, files(), overwrite, {path.stem for path in paths}.__contains__)

@@ -3,35 +3,47 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from nlsys.cli.messages import note
 from nlsys.support import atomic
 from nlsys.support.errors import FileError
-from nlsys.support.paths import NEURON_SUFFIXES, is_saved_neuron
+from nlsys.support.paths import NEURON_SUFFIXES, is_file, is_saved_neuron
 from nlsys.support.text import counted, reason
 
 # How each of our formats begins.
 _OURS = re.compile(rb'# nlsys (SWC|string)|\{\s*"format": "nlsys ')
-_HEAD = 4096
+_ROW = re.compile(rb"(?:^|[\r\n])[ \t]*+(?:[-+\d.eE]++[ \t,;]++){6}")
 
 # The name, text and notes of each.
 Files = Iterable[tuple[str, str, list[str]]]
 
 
-def _head(path: Path) -> bytes:
+def _head(path: Path, size: int = 4096) -> bytes:
     with suppress(OSError), path.open("rb") as file:
-        return file.read(_HEAD)
+        return file.read(size)
     return b""
 
 
 def _is_other_json(path: Path) -> bool:
     """Return whether this is some other JSON file, such as statistics. Damaged ones are not."""
+    if path.suffix.lower() != ".json" or not os.access(path, os.R_OK):
+        return False
     # Dropping the zeros of UTF-16 leaves its ASCII.
-    head = _head(path).replace(b"\0", b"") if path.suffix.lower() == ".json" else b""
-    return bool(head.strip()) and not re.search(rb'"nlsys path|"atoms"', head)
+    return not re.search(rb'"nlsys path|"atoms"', _head(path).replace(b"\0", b""))
+
+
+def spare_reconstruction(path: Path, overwrite: bool) -> None:
+    """Refuse to replace an SWC file from elsewhere, which no seed could grow again."""
+    if path.suffix.lower() == ".swc" and is_file(path) and not overwrite:
+        head = _head(path, 1 << 20)
+        if not _OURS.match(head) and len(_ROW.findall(head.replace(b"\0", b""))) > 3:
+            raise FileError(
+                f"{path}: this holds a cell that nlsys did not write; name another file, "
+                "or add --overwrite to replace it"
+            )
 
 
 def _natural(path: Path) -> tuple[list[str | int], str]:
@@ -66,10 +78,13 @@ def neurons_in(folder: Path) -> list[Path]:
     return found
 
 
-def fill(folder: Path, files: Files, overwrite: bool) -> None:
-    """Write files into a folder. None appears before all have been made."""
+def fill(folder: Path, files: Files, overwrite: bool, is_own: Callable[[str], object]) -> None:
+    """Write files into a folder. None appears before all have been made.
+
+    Earlier files can be replaced only if `is_own` finds their stem to be of this run's kind.
+    """
     try:
-        _earlier(folder, overwrite)
+        _earlier(folder, overwrite, is_own)
         is_new = not folder.exists()
         home = Path(os.path.realpath(folder)).parent if is_new else folder
         home.mkdir(parents=True, exist_ok=True)
@@ -78,7 +93,7 @@ def fill(folder: Path, files: Files, overwrite: bool) -> None:
             names, notes = _stage(staging, files)
             with atomic.uninterrupted():
                 # Another run may have come first.
-                earlier = _earlier(folder, overwrite)
+                earlier = _earlier(folder, overwrite, is_own)
                 if folder.exists():
                     _swap(folder, staging, names, earlier)
                 else:
@@ -87,20 +102,23 @@ def fill(folder: Path, files: Files, overwrite: bool) -> None:
         raise FileError(f"{folder}: cannot write there: {reason(error)}") from None
     for text in notes:
         note(text)
-    note(f"wrote {counted(len(names), 'neuron')} to {folder}")
+    instead = f", in place of {len(earlier):,}" if earlier else ""
+    note(f"wrote {counted(len(names), 'neuron')} to {folder}{instead}")
 
 
-def _earlier(folder: Path, overwrite: bool) -> list[Path]:
+def _earlier(folder: Path, overwrite: bool, is_own: Callable[[str], object]) -> list[Path]:
     """Return the neurons that this run replaces, or refuse to write among them."""
     if not folder.exists():
         return []
     if not folder.is_dir():
-        raise FileError(f"{folder}: this is a file, but several neurons need a folder")
+        raise FileError(
+            f"{folder}: this is a file, but is taken for a folder; a file ends in .swc, say"
+        )
     earlier = _saved(_listing(folder))
-    foreign = next((path for path in earlier if not _OURS.match(_head(path))), None)
+    foreign = next((p for p in earlier if not (is_own(p.stem) and _OURS.match(_head(p)))), None)
     if foreign:
         raise FileError(
-            f"{folder}: already holds neurons that nlsys did not write, such as {foreign.name}; "
+            f"{folder}: already holds neurons from elsewhere, such as {foreign.name}; "
             "name another folder"
         )
     if earlier and not overwrite:

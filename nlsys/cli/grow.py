@@ -1,17 +1,20 @@
 """`nlsys grow`."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from nlsys.cli.folders import fill
+from nlsys.cli.folders import fill, spare_reconstruction
 from nlsys.cli.inputs import Inputs, Maker
 from nlsys.cli.options import Format, Growth, Overwrite, option
 from nlsys.support.errors import SettingError
 from nlsys.support.paths import SUFFIXES, as_path, check_suffix, is_folder
+
+_GROWN = re.compile(r"-[0-9]{4,}$")
 
 
 def grow(
@@ -47,6 +50,7 @@ def grow(
         )
     if format and path.suffix.lower() != f".{format}":
         raise SettingError(f"{path}: the suffix disagrees with --format {format}")
+    spare_reconstruction(path, overwrite)
     for neuron in Inputs([model], growth, grammars_only=True).each(lambda make: make()):
         neuron.save(path)
 
@@ -60,7 +64,7 @@ def _print(model: str, growth: Growth, format: Format | None) -> None:
 
     for neuron in inputs.each(lambda make: make()):
         if format:
-            text, notes = text_of(neuron, path := Path(f"{neuron.name}.{format}"))
+            text, notes = text_of(neuron, path := Path(neuron.name), format)
             tell(path, notes)
             sys.stdout.write(text)
         else:
@@ -75,6 +79,6 @@ def _fill(model: str, growth: Growth, folder: Path, format: Format, overwrite: b
     def file(make: Maker) -> tuple[str, str, list[str]]:
         neuron = make()
         name = f"{neuron.name.lstrip('.')}.{format}"
-        return name, *text_of(neuron, folder / name)
+        return name, *text_of(neuron, folder / name, format)
 
-    fill(folder, inputs.each(file), overwrite)
+    fill(folder, inputs.each(file), overwrite, _GROWN.search)

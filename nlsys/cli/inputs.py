@@ -54,11 +54,15 @@ class Inputs:
     def _makers(self) -> Iterator[Maker]:
         from nlsys.api.model import grown
 
+        stems = [source.stem for source in self._sources if isinstance(source, Path)]
+        first = self.growth.index or 0
+        indices = range(first, first + (self.growth.count or 1))
+        is_ambiguous = len(set(stems)) < len(stems)
         for source in self._sources:
             if isinstance(source, Path):
-                yield partial(nlsys.read, source)
+                yield partial(_read, source, str(source) if is_ambiguous else source.stem)
             else:
-                yield from (partial(grown, source, i) for i in range(self.growth.count or 1))
+                yield from (partial(grown, source, index) for index in indices)
 
     def _resolve(self, name: str) -> "list[Path] | list[Run]":
         path = as_path(name)
@@ -78,3 +82,9 @@ class Inputs:
         run = nlsys.load(name)._run(self._seed, *schedule, growth.params, growth.limits)
         self._seed = run.seed
         return run
+
+
+def _read(path: Path, name: str) -> "nlsys.Neuron":
+    neuron = nlsys.read(path)
+    neuron.name = name
+    return neuron

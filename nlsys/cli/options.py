@@ -38,7 +38,7 @@ Settings = Annotated[
     option("--set", metavar="NAME=VALUE", help="Set a param of the grammar. Repeatable."),
 ]
 Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace the neurons that nlsys wrote to OUT earlier.")
+    bool, typer.Option("--overwrite", help="Replace a folder's earlier run, or a traced cell.")
 ]
 
 
@@ -46,6 +46,9 @@ Overwrite = Annotated[
 class Growth:
     count: Annotated[
         int | None, option("-n", "--count", metavar="COUNT", help="How many neurons to grow.")
+    ] = None
+    index: Annotated[
+        int | None, option("--index", metavar="I", help="Start from neuron I of the seed, not 0.")
     ] = None
     seed: Annotated[
         int | None, option("--seed", metavar="S", help="Without it, a fresh seed is drawn.")
@@ -72,6 +75,7 @@ class Growth:
     def __post_init__(self) -> None:
         wholes = {
             "-n": (self.count, 1, FOREVER),
+            "--index": (self.index, 0, FOREVER),
             "--seed": (self.seed, 0, MAX_SEED),
             "--steps": (self.steps, 0, None),
             "--jobs": (self.jobs, 1, None),
@@ -89,7 +93,7 @@ class Growth:
     def given(self) -> list[str]:
         """The flags that were given, of those that only a grammar can heed."""
         flags = {"--seed": self.seed, "--steps": self.steps, "--time": self.time, "--dt": self.dt}
-        flags |= {"-n": self.count, "--set": len(self.params) or None}
+        flags |= {"-n": self.count, "--index": self.index, "--set": len(self.params) or None}
         return [flag for flag, value in flags.items() if value is not None]
 
 

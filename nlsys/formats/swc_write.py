@@ -4,25 +4,22 @@ That is one three-point soma, rows in depth-first order, types 2 to 4 that chang
 and no radius or section of size zero. Whatever must change to get there is reported in a note.
 """
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nlsys.formats.swc_header import Original, header
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.provenance import Provenance
 from nlsys.neuron.sections import sections_of
 from nlsys.support import symbols
 from nlsys.support.errors import FileError
 from nlsys.support.text import counted
-from nlsys.support.version import __version__
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-
-FORMAT_VERSION = 1
 
 # Enough to keep lengths to a part in a billion, and few enough to drop the turtle's rounding.
 _DECIMALS = 9
@@ -59,12 +56,14 @@ class _Cable:
         return np.linalg.norm(points - points[parents], axis=1) * (parents >= 0)
 
 
-def dumps(morphology: Morphology, provenance: Provenance | None = None) -> tuple[str, list[str]]:
+def dumps(
+    morphology: Morphology, provenance: Provenance | None = None, original: Original = None
+) -> tuple[str, list[str]]:
     """Return the text of an SWC file, which is ASCII, and a note for each kind of change."""
     if len(morphology.somata) > 1:
         raise FileError(
             f"an SWC file holds one cell, but this neuron has {len(morphology.somata):,} somata; "
-            "save it as .nps instead, or give it a single G"
+            "save it as .nps or .json instead"
         )
     notes: list[str] = []
     cable = _cable_of(morphology, notes)
@@ -72,8 +71,8 @@ def dumps(morphology: Morphology, provenance: Provenance | None = None) -> tuple
     _raise_radii(cable, notes)
     soma = _soma_rows(morphology, cable, notes)
     _lengthen(cable, notes)
-    header = "".join(f"# {line}\n" for line in _header(provenance, notes))
-    return "".join([header, soma, *_cable_rows(cable)]), notes
+    comments = "".join(f"# {line}\n" for line in header(provenance, original, notes))
+    return "".join([comments, soma, *_cable_rows(cable)]), notes
 
 
 def _rounded(values: Floats, decimals: int = _DECIMALS) -> Floats:
@@ -173,22 +172,6 @@ def _lengthen(cable: _Cable, notes: list[str]) -> None:
             points[end, 0] = _rounded(points[origin, 0] + sign * nudges[section])
     if count:
         notes.append(f"lengthened {counted(count, 'section')} of no length by about {_NUDGE} µm")
-
-
-def _header(provenance: Provenance | None, notes: list[str]) -> Iterator[str]:
-    yield f"nlsys SWC, format {FORMAT_VERSION}, written by nlsys {__version__}"
-    yield "units: micrometres"
-    if provenance:
-        fields = dict(vars(provenance))
-        params = fields.pop("params")
-        # As JSON, which is ASCII on one line, no name or value can break out of its comment.
-        for name, value in fields.items():
-            yield f"{name}: {json.dumps(value)}"
-        for name, value in params.items():
-            yield f"param {json.dumps(name)}: {json.dumps(value)}"
-    for note in notes:
-        yield f"note: {note.replace('µ', 'u')}"
-    yield "id type x y z radius parent"
 
 
 def _cable_rows(cable: _Cable) -> Iterator[str]:

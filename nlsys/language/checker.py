@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from nlsys.language import primitives, syntax
+from nlsys.language import doubts, primitives, syntax
 from nlsys.language.checked import UNKNOWN, Grammar, Item, Rule, constant_value
 from nlsys.language.diagnostics import Report, Span
 from nlsys.language.expressions import Context, Expressions
@@ -34,6 +34,8 @@ def check(
     axiom, span = _axiom(names.main, successors, needs_axiom)
     rules = _rules(names, successors)
     report.stop_if_failed()
+    written = [axiom, *(arrow.successor for rule in rules.values() for arrow in rule.arrows)]
+    doubts.warn_of_degrees(written, rules, params.expressions)
     return Grammar(values, steps, axiom, span, rules, report.warnings)
 
 

@@ -1,12 +1,21 @@
 """Checks expressions: resolves their names, gives them types, and writes out each `def`."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from nlsys.language import functions, primitives, syntax
 from nlsys.language.arguments import match_arguments, unnamed
-from nlsys.language.checked import UNKNOWN, Apply, Constant, Expression, Query, constant_value
+from nlsys.language.checked import (
+    UNKNOWN,
+    Apply,
+    Constant,
+    Expression,
+    Query,
+    Variable,
+    constant_value,
+)
 from nlsys.language.diagnostics import Span, quoted
 from nlsys.language.folding import FALSE, PERHAPS, POISON, TRUE, Builder, number, poisoned
 from nlsys.language.names import Scope, has_labels, labels_of
@@ -58,6 +67,8 @@ class Expressions:
         self._param = param
         self._calls: list[syntax.Definition] = []
         self._depth = self._terms = 0
+        self.angles: set[Variable] = set()
+        """The arguments of modules that are used as angles."""
 
     def check(self, node: syntax.Expression, context: Context) -> Expression:
         self._terms += 1
@@ -100,17 +111,22 @@ class Expressions:
     def angle(self, node: syntax.Expression, context: Context, what: str) -> Expression:
         """Check an angle, and warn if it looks like degrees."""
         value = self.typed(node, context, NUMBER, what)
+        self.note_angle(value, node.span)
+        return value
+
+    def note_angle(self, value: Expression, span: Span) -> None:
+        if isinstance(value, Variable):
+            self.angles.add(value)
         parts = [value]
         if isinstance(value, Apply) and value.name in ("uniform", "normal", "vonmises"):
             parts = value.operands[: 1 if value.name == "vonmises" else 2]
         for part in map(constant_value, parts):
             if isinstance(part, float) and abs(part) > math.tau * (1 + 1e-9) and self.build.runs:
-                self.build.report.warning(
-                    node.span,
-                    f"an angle of {part:.6g} radians is more than a full turn",
-                    f"if you mean degrees, write {number_text(round(part, 4))} deg",
-                )
-        return value
+                help = f"if you mean degrees, write {number_text(round(part, 4))} deg"
+                if re.search(r"\bdeg\b", span.text):
+                    help = "'deg' converts only the atom before it: write (360 / n) deg"
+                message = f"an angle of {part:.6g} radians is more than a full turn"
+                self.build.report.warning(span, message, help)
 
     def builtin_or_label(self, name: str, scope: Scope) -> Constant | None:
         """Return the constant that a name stands for, unless it is a param or unknown."""
@@ -122,6 +138,13 @@ class Expressions:
             if name in CONSTANTS or name in QUERIES:
                 return CONSTANTS.get(name)
         return None
+
+    def knows(self, node: syntax.Name, context: Context) -> bool:
+        name, scope = node.text, context.scope
+        is_declared = any(name in each.params or name in each.labels for each in scope.visible)
+        return (
+            is_declared or name in {*context.locals, *CONSTANTS, *QUERIES} or scope.may_lack(name)
+        )
 
     def _name(self, node: syntax.Name, context: Context) -> Expression:
         name, scope = node.text, context.scope
@@ -285,7 +308,9 @@ class Expressions:
         for parameter, argument in given.items():
             what = f"the argument '{parameter}' of {name}"
             if name in ("sin", "cos", "tan"):
-                value = self.angle(argument, context, what)
+                # Only a constant is doubted here: sin(n) of a module's argument is common.
+                value = self.typed(argument, context, NUMBER, what)
+                self.note_angle(POISON if isinstance(value, Variable) else value, argument.span)
             else:
                 value = self.typed(argument, context, parameters[parameter], what)
             if limit := primitives.DRAWS.get(name, {}).get(parameter):

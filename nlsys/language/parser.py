@@ -56,20 +56,20 @@ def _parse(words: list[Token], start: str, report: Report) -> Any:
         for index, word in enumerate(words):
             terminal = _TERMINALS.get(word.kind, "STRAY")
             if word.kind == tokens.NAME:
-                terminal = _keyword(words, index, parser.choices()) or terminal
+                terminal = _keyword(words, index, parser) or terminal
             token = lark.Token(terminal, "")
             token.value = word
             parser.feed_token(token)
         index = len(words)
         return parser.feed_eof()
-    except lark.UnexpectedToken as error:
-        report.error(*explain(words, index, set(error.expected)))
+    except lark.UnexpectedToken:
+        report.error(*explain(words, index, parser.accepts()))
         return None
 
 
-def _keyword(words: list[Token], index: int, expected: dict[str, Any]) -> str | None:
+def _keyword(words: list[Token], index: int, parser: Any) -> str | None:
     """Return the keyword that a name stands for here, if it cannot be meant as a name."""
-    text = words[index].text
+    text, expected = words[index].text, parser.choices()
     following = [word.kind for word in words[index + 1 : index + 4]]
     if text in _OPENERS and _OPENERS[text] in expected:
         has_arrow = any(word.kind in tokens.ARROWS for word in words)
@@ -79,7 +79,9 @@ def _keyword(words: list[Token], index: int, expected: dict[str, Any]) -> str | 
         return "_LET"
     if text == "not" and "NOT" in expected:
         return "NOT" if following[:1] in ([tokens.NAME], [tokens.NUMBER], ["("], ["-"]) else None
-    return _INFIXES[text] if _INFIXES.get(text) in expected else None
+    # LALR merges what may follow a name in any place, so only a trial tells for this one.
+    infix = _INFIXES.get(text)
+    return infix if infix in expected and infix in parser.accepts() else None
 
 
 def _is_let(words: list[Token], index: int) -> bool:

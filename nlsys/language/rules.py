@@ -52,11 +52,21 @@ class Rules:
         rule = Rule(first.head.span, first.arrows[0].immediate, list(map(Variable, form.types)))
         tests: list[object] = []
         ended = False
+        last: syntax.Arrow | None = None
         for production in symbol.productions:
             with self.build.running(reached):
                 match, context = self._head(form, production, symbol, rule, scope)
             head = production.head.span.text
             for node in production.arrows:
+                if last:
+                    self.build.report.warning(
+                        node.span,
+                        f"this arrow can never apply: the plain one on "
+                        f"{last.span.seen_from(node.span)} always does",
+                        "put weighted arrows and special cases first, and the plain arrow last",
+                    )
+                elif match is TRUE and node.weight is None and node.condition is None:
+                    last = node
                 can_run = PERHAPS if ended else reached
                 arrow = self._arrow(node, match, context, can_run)
                 always = constant_value(arrow.condition)

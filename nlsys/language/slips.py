@@ -64,6 +64,9 @@ def _familiar(
     line = next(at for at in range(index, -1, -1) if words[at].indent is not None)
     if index == 0 and word.kind in (*ARROWS, tokens.WEIGHT, "|"):
         return "this line has no head", "indent it, to continue the production above"
+    recent = [each.text for each in words[max(index - 2, 0) : index + 1]]
+    if among_symbols and {"if", "when", "where"} & set(recent):
+        return message, "a condition follows its successor after a bar, as in A -> B | n < 3"
     if word.kind in ("+", "*") and among_symbols and before.kind in ("]", NAME, ")"):
         least = "1 + " if word.kind == "+" else ""
         return (

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from nlsys.language import primitives, syntax
 from nlsys.language.arguments import match_arguments, unnamed
 from nlsys.language.checked import Apply, Constant, Emit, Expression, constant_value
+from nlsys.language.diagnostics import quoted
 from nlsys.language.expressions import Context, Expressions
 from nlsys.language.folding import POISON, number, poisoned
 from nlsys.support import symbols
@@ -83,6 +84,13 @@ def _argument(
     what, build = f"the argument '{parameter}' of {name}", expressions.build
     if parameter in _ANGLES:
         return expressions.angle(node, context, what)
+    if (
+        parameter == "kind"
+        and isinstance(node, syntax.Name)
+        and not expressions.knows(node, context)
+    ):
+        message = f"unknown arbor kind {quoted(node.text)}"
+        return build.error(node.span, message, f"write {primitives.KIND.words}")
     value = expressions.check(node, context)
     if parameter == "kind" and isinstance(value, Constant) and value.type == CHOICE:
         # A choice such as {axon, dendrite} hides the built-in name, but means the same here.

@@ -8,8 +8,17 @@ from numpy.typing import NDArray
 from nlsys.neuron.soma import Soma
 
 
+class _ReadOnly:
+    """An edit in place would make a neuron's morphology disagree with its string."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
 @dataclass(frozen=True, eq=False)
-class Spines:
+class Spines(_ReadOnly):
     """Arrays over spines. A spine stands on the surface of its sample, along its direction."""
 
     samples: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
@@ -25,7 +34,7 @@ class Spines:
 
 
 @dataclass(frozen=True, eq=False)
-class Morphology:
+class Morphology(_ReadOnly):
     """Arrays over samples, which exclude the soma.
 
     A parent always comes before its children. The order is that of the string, which need not be

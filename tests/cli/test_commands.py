@@ -177,3 +177,26 @@ def test_misuse_is_explained_and_writes_nothing(nlsys_command, line, cause):
     outcome = nlsys_command(line, status=1)
     assert cause in outcome.err
     assert (outcome.out, [path.name for path in Path().iterdir()]) == ("", ["fork.npp"])
+
+
+TRACED = "# by some lab\n# units: nm\n1 1 0 0 0 5 -1\n" + "".join(
+    f"{row} 3 {900 * row} 0 0 100 {row - 1}\n" for row in range(2, 7)
+)
+
+
+@pytest.mark.parametrize("line", ["grow coin -o traced.swc", "convert other.nps traced.swc"])
+def test_a_traced_cell_is_replaced_only_on_request(nlsys_command, line):
+    write("traced.swc", TRACED)
+    write("other.nps", "t(1) u'(1)")
+    assert "--overwrite" in nlsys_command(line, status=1).err
+    assert Path("traced.swc").read_text() == TRACED
+    nlsys_command(line + " --overwrite")
+    nlsys_command(line)
+
+
+def test_a_converted_cell_keeps_its_credit_and_the_doubt_about_its_unit(nlsys_command):
+    write("traced.swc", TRACED)
+    nlsys_command("convert traced.swc once.swc")
+    nlsys_command("convert once.swc twice.swc")
+    assert "\n# original: by some lab\n" in Path("twice.swc").read_text()
+    assert "gives the unit as 'nm'" in nlsys_command("stats twice.swc").err

@@ -83,3 +83,26 @@ def test_a_folder_is_converted_and_drawn(nlsys_command):
     assert err.count("spines; .nps keeps spines (likewise in 2 more)") == 1
     nlsys_command("render swc -o sheet.svg -n 2")
     assert Path("sheet.svg").read_text(encoding="utf-8").count(">pyramidal-000") == 2
+
+
+def test_overwriting_never_removes_a_renamed_neuron(nlsys_command):
+    nlsys_command(f"{GROW} -n 2 -o cells")
+    Path("cells/npp1996-0001.swc").rename("cells/best.swc")
+    assert "best.swc" in nlsys_command(f"{GROW} -n 2 -o cells --overwrite", status=1).err
+
+
+def test_neurons_of_one_name_are_told_apart_by_their_paths(nlsys_command):
+    nlsys_command(f"{GROW} -n 1 -o a --seed 1 --index 7")
+    nlsys_command(f"{GROW} -n 8 -o b --seed 1")
+    assert contents("a").items() < contents("b").items()
+    rows = json.loads(nlsys_command("stats a b --format json").out)
+    assert [Path(rows[at]["name"]).parts[0] for at in (0, -1)] == ["a", "b"]
+    assert {row["seed"] for row in rows} == {1}
+
+
+def test_converting_a_folder_names_every_bad_file(nlsys_command):
+    nlsys_command(f"{GROW} -n 1 -o cells")
+    for name in ("a", "b"):
+        Path(f"cells/{name}.swc").write_text("1 1 0")
+    err = nlsys_command("convert cells out", status=1).err
+    assert "a.swc:1" in err and "b.swc:1" in err and not Path("out").exists()

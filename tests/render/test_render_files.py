@@ -112,7 +112,7 @@ def test_a_full_disk_leaves_the_earlier_file(written, suffix, monkeypatch):
     path = written(suffix)
     before = path.read_bytes()
 
-    def fail(_, target, **settings):
+    def fail(_, target, *note, **settings):
         (target.write_bytes if isinstance(target, Path) else target.write)(b"stump")
         raise OSError(errno.ENOSPC, "No space left on device")
 

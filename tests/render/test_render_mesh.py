@@ -1,5 +1,6 @@
 """The shapes of meshes, measured by trimesh against closed forms."""
 
+from dataclasses import replace
 from math import pi
 
 import numpy as np
@@ -149,8 +150,9 @@ def test_an_empty_neuron_has_an_empty_mesh():
 def test_a_tree_that_forks_100_000_deep():
     depth = 100_000
     cell = chain([(i // 2 * 5, i % 2 * 5, 0) for i in range(2 * depth)])
-    cell.parents[2::2] -= 1
-    mesh = mesh_of(cell, sides=4)
+    parents = cell.parents.copy()
+    parents[2::2] -= 1
+    mesh = mesh_of(replace(cell, parents=parents), sides=4)
     assert mesh.bounds[1] == pytest.approx(5 * depth, abs=5)
     assert mesh.area > 2 * depth * 5 * 4
 
@@ -165,7 +167,7 @@ def test_ball_joints_count_toward_the_limit():
         mesh_of(helix(1000, step=2), sides=256)
 
 
-@pytest.mark.parametrize("sides", [2, 257, 12.0, "12", True, None])
+@pytest.mark.parametrize("sides", [2, 257, 12.5, "12", True, None])
 def test_bad_sides_are_refused(sides):
     with pytest.raises(SettingError, match="sides must be a whole number from 3 to 256"):
         mesh_of(rod(), sides=sides)

@@ -1,6 +1,7 @@
 """Pictures, measured in their pixels and their XML."""
 
 import re
+from dataclasses import replace
 from math import pi
 from xml.etree import ElementTree
 
@@ -137,8 +138,7 @@ def test_the_automatic_view_faces_a_neuron_that_lies_flat(draw):
 @pytest.mark.parametrize(("z", "colour"), [(20, AXON), (-20, BASAL)])
 def test_near_cable_hides_far_cable(draw, z, colour):
     cross = chain([(-50, 0, 0), (50, 0, 0), (0, -50, z), (0, 50, z)], 3, [3, 3, 2, 2])
-    cross.parents[2] = -1
-    drawing = draw(cross, view="xy")
+    drawing = draw(replace(cross, parents=np.int32([-1, 0, -1, 2])), view="xy")
     assert ndimage.label(drawing.shape(colour))[1] == 1
 
 

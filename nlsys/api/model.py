@@ -145,7 +145,8 @@ class Model:
         variant = self._variant({} if params is None else params)
         grammar = variant.grammar
         steps = grammar.steps if steps is None else steps
-        schedule = Schedule.of(steps, time, 1.0 if dt is None else dt)
+        time = grammar.time if time is None else time
+        schedule = Schedule.of(steps, time, (grammar.dt or 1.0) if dt is None else dt)
         from nlsys.runs.run import Run
 
         identity = self.name, self._digest, grammar.params

@@ -25,6 +25,7 @@ def check(
     from nlsys.language import checker
     from nlsys.language.diagnostics import Report
     from nlsys.language.files import read_grammar
+    from nlsys.language.shipped import shipped_library
 
     params, files, failed = params_of(settings), [], False
     for name in names:
@@ -35,6 +36,7 @@ def check(
             complain(error)
             failed = True
     used = {_identity(each.path) for _, file, _ in files for each in file.uses}
+    used |= set(map(_identity, shipped_library().values()))
     for name, file, report in files:
         is_used = _identity(file.path) in used
         try:

@@ -7,15 +7,19 @@ import typer
 
 from nlsys.cli.messages import note
 from nlsys.cli.options import option
-from nlsys.language.shipped import shipped_grammar, shipped_grammars, title
+from nlsys.language.shipped import shipped_grammar, shipped_library, shipped_models, title
 from nlsys.support import atomic
 from nlsys.support.errors import FileError
 from nlsys.support.paths import as_path, is_folder
 
 
-def list_grammars() -> None:
+def list_grammars(
+    library: Annotated[
+        bool, typer.Option("--library", help="List the files that are for 'use' instead.")
+    ] = False,
+) -> None:
     """List the grammars that come with nlsys."""
-    grammars = shipped_grammars()
+    grammars = shipped_library() if library else shipped_models()
     width = max(map(len, grammars))
     for name, path in grammars.items():
         print(f"{name:{width}}  {title(path)}")
@@ -35,4 +39,6 @@ def new(
     if os.path.lexists(copy):
         raise FileError(f"{copy}: this file exists already; name another with -o")
     atomic.write_text(copy, original.read_text(encoding="utf-8"))
-    note(f"wrote {copy}; edit it, then try: nlsys render {copy} -o cell.png")
+    is_model = original.stem in shipped_models()
+    usage = f"try: nlsys render {copy} -o cell.png" if is_model else f'write: use "{copy}"'
+    note(f"wrote {copy}; edit it, then {usage}")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nlsys.support.jit import allocating, helper, subroutine
+from nlsys.support.jit import allocating, subroutine
 
 FUNCTIONS = (
     "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log2",
@@ -72,7 +72,9 @@ def function(which: int, a: float, b: float, c: float) -> float:
     if which == _ATAN2:
         return math.atan2(a + 0.0, b + 0.0)
     if which == _HYPOT:
-        return math.hypot(a, b)
+        # The library's guards against overflow cost more than the rest of a norm.
+        length = math.sqrt(a * a + b * b)
+        return length if 1e-150 < length < 1e150 else math.hypot(a, b)
     if which == _MIN:
         return a if a < b else b
     if which == _MAX:
@@ -105,7 +107,7 @@ def _poisson(mean: float, random: np.random.Generator) -> float:
     return float(random.poisson(mean))
 
 
-@helper
+@subroutine
 def _beta(a: float, b: float, random: np.random.Generator) -> float:
     """Return x / (x + y) for two gamma draws, by their logarithms, as small shapes underflow."""
     x, y = random.standard_gamma(a + 1), random.standard_gamma(b + 1)
@@ -114,7 +116,7 @@ def _beta(a: float, b: float, random: np.random.Generator) -> float:
     return 1 / (1 + math.exp(math.log(y / x) + gap))
 
 
-@helper
+@subroutine
 def _von_mises(kappa: float, random: np.random.Generator) -> float:
     """Return an angle from -π to π about zero, by rejection.
 

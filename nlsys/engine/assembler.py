@@ -1,8 +1,12 @@
 """Collects a program's instructions, registers, forms and names of choices."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from nlsys.engine.bytecode import FIXED_REGISTERS, NEXT, TURTLE, Site
+from nlsys.engine import bytecode as op
+from nlsys.engine.bytecode import Site
+from nlsys.language.diagnostics import Span
 from nlsys.support.symbols import Form
 
 
@@ -14,13 +18,17 @@ class Label:
 
 
 class Assembler:
-    def __init__(self) -> None:
-        self.code: list[int | Label] = [NEXT]
-        self.registers = [0.0] * FIXED_REGISTERS
-        self.registers[TURTLE + 3] = 1.0
+    def __init__(self, frame: int, counters: dict[str, int]) -> None:
+        self.frame = frame
+        """The words of a frame: none, a pose, or all."""
+        self.counters = counters
+        """The column of the tallies for each symbol that is counted."""
+        self.code: list[int | Label] = [op.NEXT]
+        self.registers = [0.0] * op.FIXED_REGISTERS
         self.forms: dict[Form, int] = {}
         self.labels: dict[str, int] = {}
         self.sites: dict[int, Site] = {}
+        self.heads: dict[int, Span] = {}
         self._constants: dict[float, int] = {}
 
     def write(self, *instruction: int | Label, site: Site | None = None) -> None:
@@ -28,13 +36,31 @@ class Assembler:
             self.sites[len(self.code)] = site
         self.code += instruction
 
-    def place(self, label: Label) -> None:
+    def place(self, label: Label | None = None, head: Span | None = None) -> Label:
+        """Put a label here. `head` is to blame if a limit strikes in the code that follows."""
+        label = label or Label()
         label.address = len(self.code)
+        if head:
+            self.heads[label.address] = head
+        return label
+
+    @contextmanager
+    def skipped(self, jump: int, register: int) -> Iterator[None]:
+        """Write code that a JUMP_IF or JUMP_UNLESS passes over."""
+        after = Label()
+        self.write(jump, after, register)
+        yield
+        self.place(after)
 
     def fresh(self, count: int) -> list[int]:
         """Return unused registers, next to each other."""
         self.registers += [0.0] * count
         return list(range(len(self.registers) - count, len(self.registers)))
+
+    def computed(self, opcode: int, a: int, b: int, site: Site | None = None) -> int:
+        (result,) = self.fresh(1)
+        self.write(opcode, result, a, b, site=site)
+        return result
 
     def constant(self, value: float | str) -> int:
         if isinstance(value, str):

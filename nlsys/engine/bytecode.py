@@ -1,8 +1,9 @@
 """The instructions of the virtual machine, and a compiled program.
 
 Code is a flat array: each opcode is followed by its operands, which are register numbers, code
-addresses or counts. Every register holds one finite number. A boolean is 0 or 1, a choice is the
-index of its name, and a vector takes three registers. Constants are registers that nothing writes.
+addresses or counts. A register holds one number, which is finite unless it is a bound or belongs to
+the scheduler. A boolean is 0 or 1, a choice is the index of its name, and a vector takes three
+registers. Constants are registers that nothing writes.
 """
 
 from dataclasses import dataclass
@@ -17,8 +18,6 @@ from nlsys.support.symbols import Form
 
 (
     # Values. The first operand receives the result.
-    MOVE,  # to, from
-    COPY,  # to, from, count
     ADD,  # to, a, b
     SUBTRACT,
     MULTIPLY,
@@ -29,8 +28,11 @@ from nlsys.support.symbols import Form
     UNEQUAL,
     UNIFORM,
     NORMAL,
+    TALLY,  # to, arbor, column
     DRAW,  # to, a, b, which
     MATH,  # to, a, b, c, which
+    MOVE,  # to, from
+    COPY,  # to, from, count
     CHECK,  # value, low, high, whether it must be whole
     # Control.
     JUMP,  # address
@@ -39,46 +41,125 @@ from nlsys.support.symbols import Form
     CLEAR,  # first, count
     FORCE,  # address, mark: run a let, unless its mark shows that it has run
     RESUME,  # mark, which holds the address to go back to
+    # Choosing an arrow.
+    WEIGH,  # address of the successor, weight
+    PICK,  # address if no weight was offered, address of the plain arrow's successor or 0
+    # Rewriting.
+    LOAD,  # to, count: the module's arguments, and its frame and notes if it has them
+    BEGIN,  # take the module out of the string
+    EMIT,  # form, arguments...
+    SPROUT,  # likewise, for a module that a step can rewrite in turn
+    END,  # close the string behind the successor, and take the next module
+    KEEP,  # leave the module as it is, for the next step
+    PARK,  # leave the module as it is, for good
+    NEXT,
+    # Repeats and calls.
     REPEAT,  # address past the loop, count
     AGAIN,  # address of the loop's body
     CALL,  # address, first to save, count to save, first argument, count, arguments...
     TAIL_CALL,  # likewise, but it saves nothing and does not come back
     RETURN,
-    # Choosing an arrow.
-    WEIGH,  # address of the successor, weight
-    PICK,  # address if no weight was offered, address of the plain arrow's successor or 0
-    # Rewriting.
-    LOAD,  # to, count: the module's arguments, and its frame if it has one
-    BEGIN,  # take the module out of the string
-    EMIT,  # form, arguments...
-    SPROUT,  # likewise, for a module that can be rewritten in turn
-    END,  # close the string behind the successor, and take the next module
-    KEEP,  # leave the module as it is, for the next step
-    PARK,  # leave the module as it is, for good
-    NEXT,
-    # The turtle, in programs that ask about it.
+    # The pose, in programs that ask about it.
     QUERY,  # to (three), frame, which
     TOWARD,  # to (three), x, y, z
-    ABOUT,  # to (three), x, y, z, angle
     TURN,  # yaw, pitch, roll
     ADVANCE,  # distance
-    PUSH,
+    PUSH,  # words of the frame
     POP,
-    SHIFT,  # the module's frame, whether it moved the turtle: note if what follows has moved
-) = range(44)
+    # Time.
+    TICK,  # address if the part just run ends a step, address if not
+    WAIT,  # addresses for after a part, for a new window, and for a ring
+    CUT,  # address if no module is live: run the part of the step up to the ring
+    ENTER,  # duration, whether its end must be watched at each step: begin a phase
+    # The part of the machine for frames.
+    SHIFT,  # the module's frame, whether it had an effect itself: note if what follows has moved
+    SETTLE,  # renew stale frames, and show the tallies
+    NOTE,  # let the module just written act on the turtle and the tallies
+    DROP,  # undo that for the module about to be rewritten
+    ABOUT,  # to (three), x, y, z, angle
+    DIRECTION,  # to (three), frame, and the first of: index, count, angle, dims
+    GATHER,  # sum (four), direction (three), score, whether to average, index, address of the loop
+    MEAN,  # sum (four), frame
+    # The part for events.
+    BOUND,  # to (two), the low and high of one operand, those of another, which
+    PLAN,  # address to plan anew from: accept the window, and draw the time of the next ring
+    CHOOSE,  # an address for each event: find the clock that rings
+    NEXT_SITE,  # address if none is due, whether time is frozen; else on to the site's routine
+    SET_SITE,  # event, low, high
+    NEXT_CLOCK,  # address if none is left, event
+    SET_CLOCK,  # event, low, high
+    ACCEPT,  # address if not, value, bound
+    REJECT,  # the ring was for nothing
+    FREEZE,  # weigh the sites as of this very moment
+    SCATTER,  # to, event, rate: draw the number of rings in the step just over
+    DRAW_SITE,  # address if there is none, event
+    HOLD,  # event, whether more will follow: pick the site just drawn
+    NEXT_HELD,  # addresses for when none is left, of the event's routine, and for after that
+    UNLIST,  # take the module off the list of live ones
+    PLACE,  # frame, fraction: go to that point of the edge
+    AHEAD,  # to: the length of cable up to the next junction
+    SPLIT,  # to (nine): prepare to cut the edge
+) = range(73)
 
-# Where every program starts to take its next module, and where its axiom starts.
-NEXT_ADDRESS, AXIOM_ADDRESS = 0, 1
+# Where every program takes its next module, and where it starts.
+NEXT_ADDRESS, START_ADDRESS = 0, 1
 
-# The first registers. The turtle is a position and a quaternion.
-STEP, TIME, DT, TURTLE = range(4)
-FRAME = 7
-FIXED_REGISTERS = TURTLE + FRAME
+# The first registers.
+(
+    STEP,
+    TIME,  # as an expression sees it
+    DT,
+    PHASE,
+    BORN,  # the time at which what is being written comes to be
+    NOW,  # the time of the string as it stands
+    STRIDE,  # the length of a whole step
+    STOP,  # the time at which the run pauses or ends
+    DEADLINE,  # of the phase
+    FROM,  # no clock has rung up to this time
+    WINDOW,  # the bounds on rates hold up to this time
+    SPAN,  # the length of the next window
+    TOTAL,  # bound on the rate of all clocks
+    SLACK,  # by how much that may be too high
+    RING,  # when one of them may ring
+    CLOCK,  # the arbor of the clock at hand, or 0 for the neuron
+    CLOCK_BOUND,
+    SITE_BOUND,
+    FRACTION,  # of the way along the edge at hand
+    CUT_AT,  # the fraction at which that edge has just been cut
+    STEP_BEGAN,
+    MARK,  # the time of the last look for a storm
+    TURTLE,
+) = range(23)
 
-# The columns of `Program.layout`.
-WIDTH, SIZE, ENTRY, PROBE, ROLE = range(5)
+# A frame starts with a pose: a position and a quaternion. The rest is in programs with tallies.
+POSE = 7
+KIND, ARBOR, ORDER, DISTANCE, BRANCH, SINCE, BRANCH_BORN, RADIUS, SAMPLE = range(POSE, POSE + 9)
+SAMPLE_POSITION, SOMA_POSITION, FULL_FRAME = 16, 19, 22
+FIXED_REGISTERS = TURTLE + FULL_FRAME
 
-QUERIES = ("position", "heading", "left", "up")
+# The columns of `Program.layout`, which has a row for each form.
+(
+    WIDTH,  # how many values its arguments take
+    SIZE,  # words of its record
+    ROLE,  # for the turtle
+    FRAME,  # words of its frame, which follows the values
+    NOTES,  # where its notes are in the record, or 0
+    ENTRY,  # the address of its rule
+    PROBE,  # of the code that asks whether the rule could still apply
+    SITE,  # of the code that weighs it for its events, or 0
+    RENEW,  # what makes those weights stale
+    COUNTER,  # the column of the tallies that counts it, or 0
+    LAYOUT_COLUMNS,
+) = range(11)
+ON_CHANGE, ON_TIME, ON_PHASE = 1, 2, 4
+
+# The columns of `Program.events`. COLUMN is that of its clocks in the table of arbors.
+COLUMN, PER_ARBOR, SHARED, ON_CABLE, TIMED_SITES, EACH_STEP, EVENT_COLUMNS = range(7)
+
+# The first columns of the table of arbors. A tally is followed by its value before the step.
+NEXT_CHANGED, ARBOR_KIND, LENGTH, TIPS, COUNTERS = 0, 1, 2, 4, 6
+# From an event's column on.
+ELIGIBLE, RATE, LOOSENESS, CLOCK_COLUMNS = range(4)
 
 
 class Site(NamedTuple):
@@ -86,10 +167,11 @@ class Site(NamedTuple):
 
     span: Span
     name: str
-    """A primitive, the words for a value with bounds, or the symbol whose weights are summed."""
+    """A primitive, the words for a value with bounds, the symbol whose weights are summed, or an
+    author's message."""
     operands: list[int]
     form: Form | None
-    """What is being rewritten, if not the axiom."""
+    """What is being rewritten, if any module is."""
     arguments: int
     """The register of its first argument."""
     bounds: Bounds | None = None
@@ -100,15 +182,20 @@ class Program:
     code: NDArray[np.uint32]
     registers: NDArray[np.float64]
     """Their values at the start."""
+    state: NDArray[np.int64]
+    """Likewise."""
     forms: tuple[Form, ...]
     labels: tuple[str, ...]
     layout: NDArray[np.uint32]
-    """For each form: the count of its values, the words of its record, the address of its rule,
-    that of the probe which asks whether the rule could still apply, and its role for the turtle."""
-    probes: int
-    """The address from which on all code belongs to probes."""
+    events: NDArray[np.int64]
+    arbor_columns: int
     most_weights: int
     sites: dict[int, Site]
     """By address."""
     routines: dict[int, Span]
     """The head of each rule, and the axiom, by the address at which their code starts."""
+    loop: range
+    """The addresses of the code that runs between the rules."""
+    event_spans: list[Span]
+    restless: set[Form]
+    """The forms whose weight for an event may change while they stay as they are."""

@@ -1,223 +1,129 @@
-"""Compiles a checked grammar to bytecode.
+"""Compiles a checked grammar to a program: its code, and the tables that go with it."""
 
-A symbol with `->` arrows gets a routine that a step runs. One with `=>` arrows gets a routine that
-successors call in place of writing it. Whatever can stay in the string and be rewritten later also
-gets a probe, which asks without drawing whether any arrow could ever apply again.
-"""
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlsys.engine import bytecode as op
-from nlsys.engine.assembler import Assembler, Label
+from nlsys.engine import memory as at
+from nlsys.engine.assembler import Assembler
 from nlsys.engine.bytecode import Program
-from nlsys.engine.routine import NeedsTurtle, Routine
+from nlsys.engine.rewriting import Rewriting
+from nlsys.engine.routine import IN_FRAME, notes_in
 from nlsys.engine.store import HEADER
-from nlsys.language.checked import (
-    Again,
-    Apply,
-    Arrow,
-    Bind,
-    Emit,
-    Expression,
-    Grammar,
-    If,
-    Item,
-    Repeat,
-    Rule,
-    constant_value,
-)
-from nlsys.language.diagnostics import Span
-from nlsys.language.folding import TRUE
+from nlsys.engine.timeline import Timeline
+from nlsys.language import queries
+from nlsys.language.checked import Event, Grammar, needs_of, needs_of_items, needs_of_rule
 from nlsys.neuron.roles import roles_and_widths
-from nlsys.support import symbols
-from nlsys.support.symbols import BOOLEAN, Form
+
+# A change in these words of a frame can reach far, so it is followed up only if they are asked for.
+_WATCHED_IF_ASKED = {
+    "branch_age": op.BRANCH_BORN,
+    **{n: IN_FRAME[n] for n in ("order", "path_distance", "branch_length", "since_junction")},
+}
 
 
 def compile_grammar(grammar: Grammar) -> Program:
-    try:
-        return _Compiler(grammar, tracked=False).program()
-    except NeedsTurtle:
-        return _Compiler(grammar, tracked=True).program()
+    needs = _needs(grammar)
+    frame = op.POSE if needs & set(queries.POSE) else 0
+    if grammar.events or needs & (queries.OF_PATH | queries.TALLIES | {"age"}):
+        frame = op.FULL_FRAME
+    counted = grammar.counted if needs & set(queries.COUNTS) else []
+    out = Assembler(frame, {name: op.COUNTERS + 2 * index for index, name in enumerate(counted)})
+    rewriting = Rewriting(grammar, out)
+    timeline = Timeline(rewriting)
+    timeline.write_start()
+    rewriting.write_axiom()
+    state = _state(grammar, out, needs)
+    first = len(out.code)
+    timeline.write_loop()
+    loop, state[at.THEN] = range(first, len(out.code)), timeline.top.address
+    timeline.write_firings()
+    rewriting.write_rules()
+    state[at.PROBES] = len(out.code)
+    rewriting.write_probes()
+    layout = _layout(timeline)
+    state[at.RENEWED] = np.bitwise_or.reduce(layout[:, op.RENEW])
+    rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
+    return Program(
+        code=np.array(out.finished(), np.uint32),
+        registers=_registers(out, bool(state[at.TIMED])),
+        state=state,
+        forms=tuple(out.forms),
+        labels=tuple(out.labels),
+        layout=layout,
+        events=_events(grammar.events, state[at.TALLY_END]),
+        arbor_columns=int(state[at.TALLY_END]) + op.CLOCK_COLUMNS * len(grammar.events),
+        most_weights=max((len(rule.arrows) for rule in rules), default=0),
+        sites=out.sites,
+        routines=out.heads,
+        loop=loop,
+        event_spans=[event.rule.span for event in grammar.events],
+        restless={e.form for e in grammar.events if _renewal(e) and not e.on_cable},
+    )
 
 
-def _could_be(condition: Expression, wanted: bool, span: Span) -> Expression:
-    """Return a test that fails only if no draw, place or time gives a condition this answer."""
-    if not condition.volatile:
-        return condition if wanted else Apply(BOOLEAN, "not", [condition], span)
-    if isinstance(condition, Apply) and condition.name == "not":
-        return _could_be(condition.operands[0], not wanted, span)
-    if isinstance(condition, Apply) and condition.name in ("and", "or"):
-        name = "and" if (condition.name == "and") == wanted else "or"
-        return Apply(BOOLEAN, name, [_could_be(x, wanted, span) for x in condition.operands], span)
-    if isinstance(condition, If):
-        ways = [_could_be(way, wanted, span) for way in (condition.then, condition.otherwise)]
-        is_open = condition.condition.volatile
-        return Apply(BOOLEAN, "or", ways, span) if is_open else If(condition.condition, *ways)
-    if isinstance(condition, Bind):
-        steady = [(name, value) for name, value in condition.bindings if not value.volatile]
-        return Bind(steady, _could_be(condition.body, wanted, span))
-    return TRUE
+def _needs(grammar: Grammar) -> frozenset[str]:
+    rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
+    values = [x for event in grammar.events for x in (event.rate, event.weight, event.pick)]
+    values += [x for phase in grammar.phases for x in (phase.until, phase.duration) if x]
+    return needs_of(*values).union(needs_of_items(grammar.axiom), *map(needs_of_rule, rules))
 
 
-def _may_change_its_mind(rule: Rule) -> bool:
-    return any(arrow.condition.volatile for arrow in rule.arrows)
+def _state(grammar: Grammar, out: Assembler, needs: frozenset[str]) -> at.Integers:
+    state = np.zeros(at.STATE_SIZE, np.int64)
+    state[at.ADDRESS] = state[at.RULE] = op.START_ADDRESS
+    # The axiom rewrites no module. Slot 0 and the first two rows of arbors are taken.
+    state[at.MODULE], state[at.USED], state[at.SLOTS], state[at.ARBORS] = -1, HEADER, 1, 2
+    state[at.COLUMN], state[at.FRAME_SIZE] = op.ENTRY, out.frame
+    ignored = sum(1 << word for name, word in _WATCHED_IF_ASKED.items() if name not in needs)
+    state[at.WATCHED] = (1 << out.frame) - 1 & ~ignored
+    state[at.TALLY_END] = op.COUNTERS + 2 * len(out.counters)
+    state[at.TIMED] = any(needs_of(e.rate, e.weight) & queries.TIMED for e in grammar.events)
+    state[at.CLOCKED] = bool(grammar.events or grammar.phases)
+    return state
 
 
-class _Compiler:
-    def __init__(self, grammar: Grammar, tracked: bool) -> None:
-        self.grammar, self.tracked, self.out = grammar, tracked, Assembler()
-        rules = {form: rule for form, rule in grammar.rules.items() if rule.arrows}
-        # A `=>` that did not apply is tried again in later steps, if its answer could change.
-        live = {f: r for f, r in rules.items() if not r.immediate or _may_change_its_mind(r)}
-        self.called = {f: self._routine(f, r) for f, r in rules.items() if r.immediate}
-        self.stepped = {form: self._routine(form, rule) for form, rule in live.items()}
-        self.probed = {form: self._routine(form, rule) for form, rule in live.items()}
+def _registers(out: Assembler, is_timed: bool) -> at.Words:
+    registers = np.array(out.registers)
+    registers[[op.TURTLE + 3, op.TURTLE + op.ARBOR, op.SPAN]] = 1
+    registers[[op.DEADLINE, op.RING]] = math.inf
+    registers[op.WINDOW] = 0 if is_timed else math.inf
+    return registers
 
-    def _routine(self, form: Form | None, rule: Rule) -> Routine:
-        return Routine(self.out, form, rule, self.tracked)
 
-    def program(self) -> Program:
-        out = self.out
-        axiom = self._routine(None, Rule(self.grammar.axiom_span, False, []))
-        self._successor(axiom, self.grammar.axiom, is_called=False)
-        out.write(op.END)
-        for form, routine in self.called.items():
-            self._called(form, routine)
-        for form, routine in self.stepped.items():
-            self._stepped(form, routine)
-        probes = len(out.code)
-        for routine in self.probed.values():
-            self._probe(routine)
-        forms = tuple(out.forms)
-        layout = np.zeros((len(forms), 5), np.uint32)
-        layout[:, op.ROLE], layout[:, op.WIDTH] = roles_and_widths(forms)
-        layout[:, op.SIZE] = HEADER + layout[:, op.WIDTH]
-        for form in self.stepped.keys() & out.forms.keys():
-            row = layout[out.forms[form]]
-            row[op.SIZE] = HEADER + self.stepped[form].loaded
-            row[op.ENTRY] = self.stepped[form].start.address
-            row[op.PROBE] = self.probed[form].start.address
-        most = max((len(rule.arrows) for rule in self.grammar.rules.values()), default=0)
-        code, registers = np.array(out.finished(), np.uint32), np.array(out.registers)
-        routines = [axiom, *self.called.values(), *self.stepped.values(), *self.probed.values()]
-        heads = {routine.start.address: routine.rule.span for routine in routines}
-        labels = tuple(out.labels)
-        return Program(code, registers, forms, labels, layout, probes, most, out.sites, heads)
+def _renewal(event: Event) -> int:
+    causes = {op.ON_CHANGE: queries.TALLIES, op.ON_TIME: queries.TIMED, op.ON_PHASE: {"phase"}}
+    return sum(bit for bit, names in causes.items() if event.weight.needs & names)
 
-    def _enter(self, routine: Routine) -> None:
-        self.out.place(routine.start)
-        if routine.loaded:
-            self.out.write(op.LOAD, routine.first, routine.loaded)
-        routine.forget_lets()
 
-    def _stepped(self, form: Form, routine: Routine) -> None:
-        out, stays = self.out, Label()
-        self._enter(routine)
-        for arrow, label in self._choose(form, routine, stays):
-            out.place(label)
-            out.write(op.BEGIN)
-            if self.tracked:
-                out.write(op.COPY, op.TURTLE, routine.frame, op.FRAME)
-            self._successor(routine, arrow.successor, is_called=False)
-            if self.tracked:
-                out.write(op.SHIFT, routine.frame, int(form.name in (symbols.TURN, symbols.MOVE)))
-            out.write(op.END)
-        out.place(stays)
-        if _may_change_its_mind(routine.rule):
-            out.write(op.JUMP, self.probed[form].start)
-        else:
-            out.write(op.PARK)
-        routine.write_lets()
+def _layout(timeline: Timeline) -> NDArray[np.uint32]:
+    out, rewriting = timeline.out, timeline.rewriting
+    layout = np.zeros((len(out.forms), op.LAYOUT_COLUMNS), np.uint32)
+    layout[:, op.ROLE], layout[:, op.WIDTH] = roles_and_widths(tuple(out.forms))
+    for form, row in zip(out.forms, layout, strict=True):
+        row[op.FRAME] = out.frame if form in rewriting.framed else 0
+        row[op.SIZE] = HEADER + row[op.WIDTH] + row[op.FRAME]
+        if rewriting.has_notes(form):
+            row[op.NOTES] = row[op.SIZE]
+            row[op.SIZE] += notes_in(form)
+        row[op.COUNTER] = out.counters.get(form.name, 0)
+        if form in rewriting.stepped:
+            row[op.ENTRY] = rewriting.stepped[form].start.address
+            row[op.PROBE] = rewriting.probed[form].start.address
+        for event in timeline.grammar.events:
+            if event.form == form:
+                row[op.SITE] = timeline.site_entries[form].address
+                row[op.RENEW] |= _renewal(event)
+    return layout
 
-    def _called(self, form: Form, routine: Routine) -> None:
-        out, stays = self.out, Label()
-        out.place(routine.start)
-        if self.tracked:
-            out.write(op.COPY, routine.frame, op.TURTLE, op.FRAME)
-        routine.forget_lets()
-        for arrow, label in self._choose(form, routine, stays):
-            out.place(label)
-            self._successor(routine, arrow.successor, is_called=True)
-            out.write(op.RETURN)
-        out.place(stays)
-        self._write(form, list(range(routine.first, routine.first + form.width)))
-        out.write(op.RETURN)
-        routine.write_lets()
 
-    def _probe(self, routine: Routine) -> None:
-        out, possible = self.out, Label()
-        self._enter(routine)
-        for arrow in routine.rule.arrows:
-            out.write(
-                op.JUMP_IF, possible, *routine.value(_could_be(arrow.condition, True, arrow.span))
-            )
-        out.write(op.PARK)
-        out.place(possible)
-        out.write(op.KEEP)
-        routine.write_lets()
-
-    def _choose(self, form: Form, routine: Routine, stays: Label) -> list[tuple[Arrow, Label]]:
-        """Write the choice among a rule's arrows, and return where each successor is to start."""
-        out, starts = self.out, [(arrow, Label()) for arrow in routine.rule.arrows]
-        weighted: Span | None = None
-
-        def conclude(without_weights: Label, plain: Label | int) -> None:
-            if weighted:
-                site = routine.site(weighted, form.name, [])
-                out.write(op.PICK, without_weights, plain, site=site)
-            else:
-                out.write(op.JUMP, without_weights)
-
-        for arrow, start in starts:
-            fails = Label()
-            if constant_value(arrow.condition) is None:
-                out.write(op.JUMP_UNLESS, fails, *routine.value(arrow.condition))
-            if arrow.weight is None:
-                conclude(start, start)
-            else:
-                weighted = weighted or arrow.span
-                out.write(op.WEIGH, start, *routine.value(arrow.weight))
-            out.place(fails)
-        conclude(stays, 0)
-        return starts
-
-    def _successor(self, routine: Routine, items: list[Item], is_called: bool) -> None:
-        out, loops = self.out, []
-        for item in items:
-            if isinstance(item, Repeat):
-                body, done = Label(), Label()
-                out.write(op.REPEAT, done, *routine.value(item.times))
-                out.place(body)
-                loops.append((body, done))
-            elif isinstance(item, Again):
-                body, done = loops.pop()
-                out.write(op.AGAIN, body)
-                out.place(done)
-            else:
-                self._module(routine, item, is_called, is_last=item is items[-1])
-
-    def _module(self, routine: Routine, item: Emit, is_called: bool, is_last: bool) -> None:
-        values = [each for argument in item.arguments for each in routine.value(argument)]
-        values = values[: item.form.width]
-        callee = self.called.get(item.form)
-        if callee is None:
-            self._write(item.form, values)
-            return
-        opcode = op.TAIL_CALL if is_called and is_last else op.CALL
-        # Only a routine that is called can be entered again before it has finished.
-        saved = routine.kept if is_called and not is_last else 0
-        self.out.write(
-            opcode, callee.start, routine.first, saved, callee.first, len(values), *values
-        )
-
-    def _write(self, form: Form, values: list[int]) -> None:
-        out = self.out
-        out.write(op.SPROUT if form in self.stepped else op.EMIT, out.form(form), *values)
-        if not self.tracked:
-            return
-        if form.name == symbols.TURN:
-            out.write(op.TURN, *(values + [out.constant(0)] * 2)[:3])
-        elif form.name == symbols.MOVE:
-            out.write(op.ADVANCE, *values)
-        elif form.name in (symbols.PUSH, symbols.POP):
-            out.write(op.PUSH if form.name == symbols.PUSH else op.POP)
+def _events(events: list[Event], first_column: int) -> at.Integers:
+    table = np.zeros((len(events), op.EVENT_COLUMNS), np.int64)
+    for index, (event, row) in enumerate(zip(events, table, strict=True)):
+        row[op.COLUMN] = first_column + op.CLOCK_COLUMNS * index
+        row[op.PER_ARBOR], row[op.SHARED] = event.per == "arbor", event.per is not None
+        row[op.ON_CABLE], row[op.EACH_STEP] = event.on_cable, event.each_step
+        row[op.TIMED_SITES] = bool(event.weight.needs & queries.TIMED)
+    return table

@@ -1,11 +1,12 @@
 """Explains why the machine stopped, at the place in the grammar that is to blame."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from nlsys.engine import bytecode, machine
+import numpy as np
+
+from nlsys.engine import bytecode as op
+from nlsys.engine import memory as at
 from nlsys.engine.bytecode import Program, Site
-from nlsys.engine.store import FORM, Links, Words
 from nlsys.language import primitives
 from nlsys.language.diagnostics import Diagnostic, Span, quoted
 from nlsys.language.rules import unbalanced_weights
@@ -13,76 +14,103 @@ from nlsys.neuron.string import String
 from nlsys.support.errors import GrowthError, LimitError
 from nlsys.support.limits import Limits
 
-State = NDArray[np.int64]
-
 _RAISE = "to allow more, raise --max-{0} (in Python, limits=nlsys.Limits({0}=...))"
 
 
-def fault(program: Program, state: State, registers: Words, offers: Words) -> GrowthError:
-    address = int(state[machine.ADDRESS])
-    site, opcode = program.sites[address], program.code[address]
-    values = registers[site.operands].tolist()
-    if opcode == bytecode.PICK:
-        weights = offers[: 2 * state[machine.OFFERED] : 2].tolist()
-        message, help = unbalanced_weights(site.name, weights)
-    elif opcode == bytecode.QUERY:
-        message, help = "the position is too large to be finite", "look for a length without bound"
-    elif site.bounds:
-        message = site.bounds.refusal(site.name, values[0])
-        help = "keep it within bounds, with max(), clamp(), round() or a condition"
-    else:
-        message, help = primitives.failure(site.name, values)
-    where = _when(state) + _rewriting(program, site, registers)
-    return GrowthError(str(Diagnostic(site.span, f"{message} ({where})", help)))
+class Faults(NamedTuple):
+    program: Program
+    state: at.Integers
+    registers: at.Words
+    offers: at.Words
+    waiting: list[int]
+    """The form of the first live module, if there is any."""
+    limits: Limits
 
+    def explain(self, status: int) -> GrowthError:
+        if status == at.FAULT:
+            return self._fault()
+        if status == at.STEP_LIMIT:
+            return self._never_adult()
+        span, time = self.program.event_spans[self.state[at.EVENT]], self.registers[op.FROM]
+        if status == at.STORM:
+            message = (
+                f"a storm of events: {at.STORM_RINGS:,} in next to no time, at time {time:.6g}, "
+                f"where the total rate is {self.registers[op.TOTAL]:.3g}"
+            )
+            help = "look for a rate that is huge, or that grows with the events it causes"
+        else:
+            message = f"this event's rate or weight has no finite bound at time {time:.6g}"
+            help = "look for a division by something that comes to zero; min() can cap it"
+        return GrowthError(str(Diagnostic(span, message, help)))
 
-def _when(state: State) -> str:
-    return "in the axiom" if state[machine.STEPS] < 0 else f"in step {state[machine.STEPS] + 1:,}"
+    def _fault(self) -> GrowthError:
+        address = int(self.state[at.ADDRESS])
+        site, opcode = self.program.sites[address], self.program.code[address]
+        values = self.registers[site.operands].tolist()
+        if opcode == op.PICK:
+            weights = self.offers[: 2 * self.state[at.OFFERED] : 2].tolist()
+            message, help = unbalanced_weights(site.name, weights)
+        elif site.bounds:
+            message = site.bounds.refusal(site.name, values[0])
+            help = "keep it within bounds, with max(), clamp(), round() or a condition"
+        elif opcode == op.CHECK:
+            message, help = site.name, "change the params that it follows from"
+        elif not site.operands:
+            message = f"{quoted(site.name)} is too large to be finite"
+            help = "look for a value that grows without bound"
+        else:
+            message, help = primitives.failure(site.name, values)
+        where = self._when() + self._rewriting(site)
+        return GrowthError(str(Diagnostic(site.span, f"{message} ({where})", help)))
 
+    def _when(self) -> str:
+        if self.state[at.MODULE] < 0 and self.state[at.ADDRESS] not in self.program.loop:
+            return "in the axiom"
+        if self.state[at.CLOCKED]:
+            return f"at time {self.registers[op.TIME]:.6g}"
+        return f"in step {self.state[at.STEPS] + 1:,}"
 
-def _rewriting(program: Program, site: Site, registers: Words) -> str:
-    if site.form is None:
-        return ""
-    values = registers[site.arguments : site.arguments + site.form.width]
-    module = String([site.form], np.zeros(1, np.uint16), values, program.labels, np.empty(0, int))
-    return f", rewriting {module}"
+    def _rewriting(self, site: Site) -> str:
+        if site.form is None:
+            return ""
+        values = self.registers[site.arguments : site.arguments + site.form.width]
+        codes, growing = np.zeros(1, np.uint16), np.empty(0, int)
+        return f", rewriting {String([site.form], codes, values, self.program.labels, growing)}"
 
+    def _limit(self, address: int, message: str, help: str, limit: str) -> LimitError:
+        heads = self.program.routines
+        span: Span = heads[max((each for each in heads if each <= address), default=min(heads))]
+        return LimitError(str(Diagnostic(span, message, f"{help}; {_RAISE.format(limit)}")))
 
-def _limit(span: Span, message: str, help: str, limit: str) -> LimitError:
-    return LimitError(str(Diagnostic(span, message, f"{help}; {_RAISE.format(limit)}")))
+    def _running(self) -> int:
+        """Return an address in the rule that is running, or that ran last."""
+        address = int(self.state[at.ADDRESS])
+        is_between = address == op.NEXT_ADDRESS or address in self.program.loop
+        return int(self.state[at.RULE]) if is_between else address
 
+    def _advice(self) -> str:
+        ending = "'time'" if self.program.event_spans else "'steps'"
+        return f"if growth was meant to end, add a condition or {ending}"
 
-def _place(program: Program, state: State) -> Span:
-    """Return the head of the rule that is running, or that ran last."""
-    address = state[machine.ADDRESS] or state[machine.RULE]
-    return program.routines[max(start for start in program.routines if start <= address)]
+    def too_large(self, is_nesting: bool) -> LimitError:
+        what = "nesting" if is_nesting else "the string"
+        message = f"{what} outgrew the memory limit of {self.limits.memory:,} MiB {self._when()}"
+        help = (
+            "a '=>' that recurses needs a condition that ends it" if is_nesting else self._advice()
+        )
+        return self._limit(self._running(), message, help, "memory")
 
+    def too_much_work(self) -> LimitError:
+        message = f"growth reached the work limit of {self.limits.work:,} million operations"
+        help = self._advice()
+        if self.state[at.HEIGHT]:
+            help = "look for a '=>' that recurses without end, or a huge count"
+        return self._limit(self._running(), f"{message} {self._when()}", help, "work")
 
-def string_too_large(program: Program, state: State, limits: Limits) -> LimitError:
-    message = f"the string outgrew the memory limit of {limits.memory:,} MiB {_when(state)}"
-    help = "if growth was meant to end, add a condition or 'steps'"
-    return _limit(_place(program, state), message, help, "memory")
-
-
-def too_deep(program: Program, state: State, limits: Limits) -> LimitError:
-    message = f"nesting outgrew the memory limit of {limits.memory:,} MiB {_when(state)}"
-    help = "a '=>' that recurses needs a condition that ends it"
-    return _limit(_place(program, state), message, help, "memory")
-
-
-def too_much_work(program: Program, state: State, limits: Limits) -> LimitError:
-    message = f"growth reached the work limit of {limits.work:,} million operations {_when(state)}"
-    help = "if growth was meant to end, add a condition or 'steps'"
-    if state[machine.HEIGHT]:
-        help = "look for a '=>' that recurses without end, or a huge count"
-    return _limit(_place(program, state), message, help, "work")
-
-
-def never_adult(program: Program, words: Words, cones: Links, limits: Limits) -> LimitError:
-    form = words.view(np.uint32)[2 * int(cones[0]) + FORM]
-    message = (
-        f"after the step limit of {limits.steps:,} steps, "
-        f"{quoted(program.forms[form].name)} can still be rewritten"
-    )
-    help = "end the run with 'steps N' or --steps"
-    return _limit(program.routines[program.layout[form, bytecode.ENTRY]], message, help, "steps")
+    def _never_adult(self) -> LimitError:
+        address, what = self._running(), "the neuron can still change"
+        for form in self.waiting:
+            address = int(self.program.layout[form, op.ENTRY])
+            what = f"{quoted(self.program.forms[form].name)} can still be rewritten"
+        message = f"after the step limit of {self.limits.steps:,} steps, {what}"
+        return self._limit(address, message, "end the run with 'steps N' or --steps", "steps")

@@ -1,115 +1,130 @@
-"""Keeps the turtle's frame at each module that can be rewritten.
+"""Keeps the turtle's frame at each record that needs one.
 
-A frame is seven numbers: a position and an orientation. A new module takes the frame of the turtle
-that follows its successor. Only if a successor leaves the turtle elsewhere than its predecessor
-did, are the frames behind it worked out again, and only to the end of that branch.
+A new module takes the frame of the turtle that follows its successor. Only if a successor leaves
+the turtle otherwise than its predecessor did, are the frames behind it worked out again. That walk
+ends with the branch, or where it finds that nothing has changed.
 """
 
-import math
+from nlsys.engine import bytecode as op
+from nlsys.engine import memory as at
+from nlsys.engine import pose, tallies
+from nlsys.engine.bytecode import POSE, TURTLE
+from nlsys.engine.memory import Memory, Words, copy
+from nlsys.engine.store import EDGE, FLAG, FORM, HEADER, NEXT
+from nlsys.neuron import roles
+from nlsys.support.jit import helper, signed, subroutine
 
-from nlsys.engine.bytecode import FRAME, ROLE, SIZE, TURTLE, WIDTH
-from nlsys.engine.store import FLAGS, FORM, HEADER, NEXT, Links, Words
-from nlsys.neuron import roles, rotation
-from nlsys.support.jit import helper, subroutine
-
-
-@helper
-def copy(target: Words, to: int, source: Words, start: int, count: int) -> None:
-    for index in range(count):
-        target[to + index] = source[start + index]
-
-
-@helper
-def _orientation(registers: Words, frame: int) -> rotation.Quaternion:
-    return registers[frame + 3], registers[frame + 4], registers[frame + 5], registers[frame + 6]
+# Cutting an edge in two moves what follows by rounding alone, which is not worth a walk.
+_SAME = 4e-15
+_LENGTHS = 1 << op.DISTANCE | 1 << op.BRANCH | 1 << op.SINCE
+_OF_SAMPLE = 1 << op.RADIUS | 1 << op.SAMPLE | 7 << op.SAMPLE_POSITION
 
 
 @helper
-def _put(registers: Words, to: int, v: rotation.Vector) -> bool:
-    registers[to], registers[to + 1], registers[to + 2] = v
-    return math.isfinite(v[0]) and math.isfinite(v[1]) and math.isfinite(v[2])
+def _differs(r: Words, old: Words, frame: int, watched: int, tolerance: float, edge: float) -> bool:
+    """Compare the turtle with a frame, to whose lengths an edge is added."""
+    word = 0
+    while watched >> word:
+        if watched >> word & 1:
+            before = old[frame + word] + (edge if _LENGTHS >> word & 1 else 0.0)
+            if not abs(r[TURTLE + word] - before) <= tolerance * (1 + abs(before)):
+                return True
+        word += 1
+    return False
 
 
 @subroutine
-def turn(registers: Words, yaw: float, pitch: float, roll: float) -> None:
-    q = rotation.turned(_orientation(registers, TURTLE), yaw, pitch, roll)
-    registers[TURTLE + 3], registers[TURTLE + 4], registers[TURTLE + 5], registers[TURTLE + 6] = q
+def shift(m: Memory, frame: int, is_certain: int, tail: int) -> bool:
+    """Note that what follows a successor has moved, if it has. Returns whether there was room."""
+    state, size = m.state, m.state[at.FRAME_SIZE]
+    is_certain |= state[at.INHERITED]
+    if m.links[2 * tail + FLAG] or not (
+        is_certain or _differs(m.r, m.r, frame, state[at.WATCHED], 0.0, 0.0)
+    ):
+        return True
+    row = state[at.MOVES] * (1 + size)
+    if row + 1 + size > len(m.moves):
+        return False
+    state[at.MOVES] += 1
+    m.moves[row], m.links[2 * tail + FLAG] = tail, state[at.MOVES]
+    copy(m.moves, row + 1, m.r, TURTLE, size)
+    return True
 
 
 @subroutine
-def advance(registers: Words, distance: float) -> None:
-    h = rotation.heading(_orientation(registers, TURTLE))
-    registers[TURTLE] += distance * h[0]
-    registers[TURTLE + 1] += distance * h[1]
-    registers[TURTLE + 2] += distance * h[2]
+def settle(m: Memory) -> bool:
+    """Renew the frames behind the shifts. If the stack is too small, say so; it can be run again.
 
-
-@subroutine
-def query(registers: Words, to: int, frame: int, which: int) -> bool:
-    """Answer one of `bytecode.QUERIES`, and return whether the answer is finite."""
-    if which == 0:
-        return _put(registers, to, (registers[frame], registers[frame + 1], registers[frame + 2]))
-    q = _orientation(registers, frame)
-    axis = rotation.heading(q) if which == 1 else rotation.left(q) if which == 2 else rotation.up(q)
-    return _put(registers, to, axis)
-
-
-@helper
-def _local(registers: Words, x: float, y: float, z: float) -> rotation.Vector:
-    """Return a direction along H, L and U. It is scaled first, so that no square overflows."""
-    scale = max(abs(x), abs(y), abs(z))
-    return rotation.local(_orientation(registers, TURTLE), (x / scale, y / scale, z / scale))
-
-
-@subroutine
-def toward(registers: Words, to: int, x: float, y: float, z: float) -> bool:
-    """Find the turn that heads the turtle along a vector, and return whether there is one."""
-    yaw, pitch = rotation.aim(_local(registers, x, y, z))
-    return _put(registers, to, (yaw, pitch, 0.0))
-
-
-@subroutine
-def about(registers: Words, to: int, x: float, y: float, z: float, angle: float) -> bool:
-    """Find the turn about an axis of the world, and return whether there is one."""
-    x, y, z = _local(registers, x, y, z)
-    scale = math.sin(angle / 2) / math.sqrt(x * x + y * y + z * z)
-    q = math.cos(angle / 2), scale * x, scale * y, scale * z
-    return _put(registers, to, rotation.angles(q))
-
-
-@subroutine
-def refresh(
-    start: int, words: Words, links: Links, layout: Links, registers: Words, stack: Words
-) -> int:
-    """Walk the turtle from behind a record to the end of its branch, renewing frames on the way.
-
-    Returns how many records it passed, or -1 if the stack is too small; then it can be run again.
+    A walk from a stale frame does no harm, as the walk that starts upstream passes there later.
     """
-    depth = passed = 0
-    record = links[2 * start + NEXT]
+    r, state, size = m.r, m.state, m.state[at.FRAME_SIZE]
+    while state[at.REFRESHED] < state[at.MOVES] or state[at.RECOUNT]:
+        start, how = 0, tallies.AGAIN
+        if state[at.RECOUNT]:
+            tallies.clear(m)
+            for word in range(size):
+                r[TURTLE + word] = 1.0 if word in (3, op.ARBOR) else 0.0
+            how, state[at.REFRESHED] = tallies.RECOUNTED, state[at.MOVES]
+        else:
+            row = state[at.REFRESHED] * (1 + size)
+            start = signed(m.moves[row])
+            if m.links[2 * start + FLAG] != state[at.REFRESHED] + 1:
+                state[at.REFRESHED] += 1
+                continue
+            copy(r, TURTLE, m.moves, row + 1, size)
+        if not _walk(m, start, how):
+            state[at.RETRYING] = 1
+            return False
+        m.links[2 * start + FLAG] = state[at.RECOUNT] = state[at.RETRYING] = 0
+    state[at.MOVES] = state[at.REFRESHED] = 0
+    if size > POSE:
+        tallies.show(m)
+    return True
+
+
+@helper
+def _walk(m: Memory, start: int, how: int) -> bool:
+    r, words, size, watched = m.r, m.words, m.state[at.FRAME_SIZE], m.state[at.WATCHED]
+    may_stop = how == tallies.AGAIN and not m.state[at.RETRYING]
+    depth, record = 0, signed(m.links[2 * start + NEXT])
     while record:
-        form = links[2 * record + FORM]
-        role, width, at = layout[form, ROLE], layout[form, WIDTH], record + HEADER
-        if layout[form, SIZE] > HEADER + width:
-            copy(words, at + width, registers, TURTLE, FRAME)
+        m.state[at.FUEL] -= 4 + size // 2
+        form = m.links[2 * record + FORM]
+        role, width, values = m.layout[form, op.ROLE], m.layout[form, op.WIDTH], record + HEADER
+        is_last = False
+        if m.layout[form, op.FRAME]:
+            if may_stop and depth == 0:
+                is_last = not _differs(r, words, values + width, watched, _SAME, 0.0)
+                if role == roles.SAMPLE and size > POSE:
+                    is_last |= _rejoins(m, record, values + width)
+            copy(words, values + width, r, TURTLE, size)
         if role == roles.TURN:
-            pitch = words[at + 1] if width > 1 else 0.0
-            turn(registers, words[at], pitch, words[at + 2] if width > 2 else 0.0)
+            pitch = words[values + 1] if width > 1 else 0.0
+            pose.turn(r, words[values], pitch, words[values + 2] if width > 2 else 0.0)
         elif role == roles.MOVE:
-            advance(registers, words[at])
+            pose.advance(r, words[values])
         elif role == roles.PUSH:
-            if depth + FRAME > len(stack):
-                return -1
-            copy(stack, depth, registers, TURTLE, FRAME)
-            depth += FRAME
-        elif role == roles.POP:
-            if depth == 0:
-                break
-            depth -= FRAME
-            copy(registers, TURTLE, stack, depth, FRAME)
+            if depth + size > len(m.stack):
+                return False
+            copy(m.stack, depth, r, TURTLE, size)
+            depth += size
+        if size > POSE and (m.layout[form, op.NOTES] or role in (roles.JUNCTION, roles.SOMA)):
+            tallies.visit(m, record, how)
+        if is_last or (role == roles.POP and depth == 0):
+            break
+        if role == roles.POP:
+            depth -= size
+            copy(r, TURTLE, m.stack, depth, size)
         # This walk does the work of any that was due to start here.
-        links[2 * record + FLAGS] = 0
-        passed += 1
-        record = links[2 * record + NEXT]
-    links[2 * start + FLAGS] = 0
-    return passed
+        m.links[2 * record + FLAG] = 0
+        record = signed(m.links[2 * record + NEXT])
+    return True
+
+
+@helper
+def _rejoins(m: Memory, sample: int, frame: int) -> bool:
+    """Return whether the turtle will leave a sample as it did before, although its edge differs."""
+    (x, y, z), (a, b, c) = pose.vector(m.r, TURTLE), pose.vector(m.r, TURTLE + op.SAMPLE_POSITION)
+    edge = ((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) ** 0.5 if m.r[TURTLE + op.SAMPLE] else 0.0
+    shortened = m.words[tallies.notes_of(m, sample) + EDGE] - edge
+    return not _differs(m.r, m.words, frame, m.state[at.WATCHED] & ~_OF_SAMPLE, _SAME, shortened)

@@ -1,25 +1,39 @@
 """Grows one string: gives the machine its arrays, enlarges them, and enforces the limits."""
 
+import copy
+import math
 import threading
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nlsys.engine import faults, machine
-from nlsys.engine.bytecode import AXIOM_ADDRESS, DT, Program
-from nlsys.engine.store import HEADER, Words, string_in
+from nlsys.engine import bytecode as op
+from nlsys.engine import events_part, faults, frames_part, machine, sites
+from nlsys.engine import memory as at
+from nlsys.engine.bytecode import Program
+from nlsys.engine.store import FORM, HEADER, string_in
 from nlsys.neuron.string import String
 from nlsys.support.errors import LimitError
-from nlsys.support.limits import Limits, Schedule
+from nlsys.support.limits import FOREVER, Limits, Schedule
 
 # Fuel for some tens of milliseconds. In between, Python can see Ctrl-C.
 _TANK = 10_000_000
 _FIRST_WORDS = 1 << 18
-_FIRST_ROOM = 1 << 10
+_FIRST_ROOM = 1 << 6
 # A thread keeps a store of up to this many words for its next neuron, as fresh pages are slow.
 _KEPT_WORDS = 1 << 23
 
 _spare = threading.local()
+
+
+class Grown(NamedTuple):
+    string: String
+    steps: int
+    """Begun, whether whole or not."""
+    time: float
+    is_adult: bool
 
 
 def generator(seed: int, index: int) -> np.random.Generator:
@@ -27,74 +41,145 @@ def generator(seed: int, index: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(index,))))
 
 
-def grow(
-    program: Program,
-    random: np.random.Generator,
-    schedule: Schedule,
-    limits: Limits,
-    between: Callable[[], None] = lambda: None,
-) -> tuple[String, int]:
-    """Return the string, and the number of steps that it took.
+class Growth:
+    """One neuron's run. `between` is called now and then, and may raise an exception to stop it."""
 
-    `between` is called now and then, and may raise an exception to stop the run.
-    """
-    most_words = limits.memory << 17
-    words = vars(_spare).pop("words", None)
-    if words is None or len(words) > most_words:
-        words = np.empty(min(_FIRST_WORDS, most_words))
-    words[:HEADER] = 0
-    live = np.empty((2, _FIRST_ROOM), np.uint32)
-    stack, moves = np.empty(_FIRST_ROOM), np.empty(_FIRST_ROOM)
-    free, offers = np.zeros(len(program.forms), np.uint32), np.empty(2 * program.most_weights)
-    registers = program.registers.copy()
-    registers[DT] = schedule.dt
-    state = np.zeros(machine.STATE_SIZE, np.int64)
-    state[machine.ADDRESS], state[machine.USED] = AXIOM_ADDRESS, HEADER
-    # Writing the axiom is the step before the first, and rewrites no module.
-    state[machine.STEPS], state[machine.CHANGED], state[machine.MODULE] = -1, 1, -1
-    state[machine.LAST_STEP] = limits.steps if schedule.steps is None else schedule.steps
-    fuel = limits.work * 10**6
-    status = machine.OUT_OF_FUEL
-    while status != machine.DONE:
-        if status == machine.OUT_OF_FUEL:
-            between()
-            if fuel + state[machine.FUEL] <= 0:
-                raise faults.too_much_work(program, state, limits)
-            filling = min(fuel, _TANK - int(state[machine.FUEL]))
-            state[machine.FUEL] += filling
-            fuel -= filling
-        elif status == machine.FAULT:
-            raise faults.fault(program, state, registers, offers)
-        elif status == machine.STRING_FULL:
-            if len(words) == most_words:
-                raise faults.string_too_large(program, state, limits)
-            words = _enlarged(words, int(state[machine.USED]), most_words)
-        elif status == machine.STACK_FULL:
-            if len(stack) >= most_words // 2:
-                raise faults.too_deep(program, state, limits)
-            stack = _enlarged(stack, len(stack), most_words // 2)
-        elif status == machine.MOVES_FULL:
-            moves = _enlarged(moves, len(moves), most_words)
+    def __init__(
+        self,
+        program: Program,
+        random: np.random.Generator,
+        schedule: Schedule,
+        limits: Limits,
+        between: Callable[[], None],
+    ) -> None:
+        self.program, self.random, self.limits, self.between = program, random, limits, between
+        self.most_words, self.fuel = limits.memory << 17, limits.work * 10**6
+        self.registers, self.state = program.registers.copy(), program.state.copy()
+        self.registers[op.DT] = self.registers[op.STRIDE] = schedule.dt
+        self.state[at.MOST_TICKS] = limits.steps if schedule.stop == math.inf else FOREVER
+        if program.state[at.FRAME_SIZE]:
+            self.state[at.FRAMES_PART] = frames_part.PART.address
+        if len(program.events):
+            self.state[at.EVENTS_PART] = events_part.PART.address
+        self.words = vars(_spare).pop("words", None)
+        if self.words is None or len(self.words) > self.most_words:
+            self.words = np.empty(min(_FIRST_WORDS, self.most_words))
+        self.words[:HEADER] = 0
+        room = _FIRST_ROOM if program.state[at.FRAME_SIZE] == op.FULL_FRAME else 1
+        self.live = np.empty((2, 16 * _FIRST_ROOM), np.uint32)
+        self.stack, self.moves = np.empty(16 * _FIRST_ROOM), np.empty(16 * _FIRST_ROOM)
+        self.arbors = np.zeros((1 + room, program.arbor_columns))
+        self.slots = np.zeros((room, sites.COLUMNS), np.uint32)
+        self.tree, self.held = np.zeros((2 * room, len(program.events))), np.empty((room, 2))
+        self.free = np.zeros(len(program.forms), np.uint32)
+        self.offers = np.empty(2 * program.most_weights)
+
+    def finish(self, stop: float) -> Grown:
+        """End the run at a time, or when the neuron is adult. It cannot go on afterwards."""
+        self.state[at.FINAL] = 1
+        self._run(stop)
+        state, now = self.state, float(self.registers[op.NOW])
+        string = string_in(self.words, int(state[at.USED]), self._cones(), self.program)
+        if state[at.USED] <= _KEPT_WORDS:
+            _spare.words = self.words
+        steps = int(state[at.STEPS]) + bool(state[at.STEPS] * self.registers[op.STRIDE] < now)
+        return Grown(string, steps, now, bool(state[at.ADULT]))
+
+    def snapshot(self, stop: float) -> Grown:
+        """Return what `finish` would, but be ready to go on to a later time as if nothing was."""
+        self._run(stop)
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and name != "words":
+                setattr(twin, name, value.copy())
+        used = int(self.state[at.USED])
+        twin.words = _enlarged(self.words[:used], min(2 * used, self.most_words))
+        twin.random = copy.deepcopy(self.random)
+        return twin.finish(stop)
+
+    def _run(self, stop: float) -> None:
+        program, state = self.program, self.state
+        self.registers[op.STOP] = stop
+        status = at.OUT_OF_FUEL if state[at.FUEL] <= 0 else at.RUNNING
+        while status not in (at.DONE, at.PAUSED):
+            if status == at.OUT_OF_FUEL:
+                self._refuel()
+            elif status >= at.STRING_FULL:
+                self._make_room(status)
+            elif status != at.RUNNING:
+                raise self._faults.explain(status)
+            status = machine.run(
+                program.code, program.layout, program.events, self.registers, state, self.words,
+                self.words.view(np.uint32), self.live, self.stack, self.moves, self.arbors,
+                self.slots, self.tree, self.held, self.free, self.offers, self.random,
+            )  # fmt: skip
+
+    @property
+    def _faults(self) -> faults.Faults:
+        waiting = self.words.view(np.uint32)[2 * self._waiting()[:1].astype(np.int64) + FORM]
+        memory = self.state, self.registers, self.offers
+        return faults.Faults(self.program, *memory, waiting.tolist(), self.limits)
+
+    def _refuel(self) -> None:
+        self.between()
+        left = int(self.state[at.FUEL])
+        if self.fuel + left <= 0:
+            raise self._faults.too_much_work()
+        filling = min(self.fuel, _TANK - left)
+        self.state[at.FUEL] += filling
+        self.fuel -= filling
+
+    def _make_room(self, status: int) -> None:
+        most = self.most_words
+        if status == at.LIVE_FULL:
+            self.live = np.concatenate([self.live, np.empty_like(self.live)], axis=1)
+        elif status == at.SLOTS_FULL:
+            self._double_slots()
+        elif status == at.STRING_FULL:
+            self.words = self._larger(self.words, most, int(self.state[at.USED]))
+        elif status == at.STACK_FULL:
+            self.stack = self._larger(self.stack, most // 2)
+        elif status == at.MOVES_FULL:
+            self.moves = self._larger(self.moves, most)
+        elif status == at.ARBORS_FULL:
+            self.arbors = self._larger(self.arbors, most // 2)
         else:
-            live = np.concatenate([live, np.empty_like(live)], axis=1)
-        status = machine.run(
-            program.code, program.layout, program.probes, registers, words, words.view(np.uint32),
-            free, live, stack, moves, offers, state, schedule.dt, schedule.last_dt, random,
-        )  # fmt: skip
-    cones = live[state[machine.ROW], : state[machine.LIVE]]
-    if len(cones) and schedule.steps is None:
-        raise faults.never_adult(program, words, cones, limits)
-    string = string_in(words, int(state[machine.USED]), cones, program)
-    if state[machine.USED] <= _KEPT_WORDS:
-        _spare.words = words
-    return string, int(state[machine.STEPS])
+            self.held = self._larger(self.held, most // 8)
 
-
-def _enlarged(array: Words, used: int, most: int) -> Words:
-    try:
+    def _larger(self, array: at.Words, most_words: int, used: int | None = None) -> at.Words:
+        most = most_words // array[:1].size
+        if len(array) >= most:
+            raise self._faults.too_large(is_nesting=array is self.stack)
         # Pages cost nothing until they are written, so a long stride only saves copying.
-        larger = np.empty(min(8 * len(array), most))
+        return _enlarged(array[:used], min(8 * len(array), most))
+
+    def _double_slots(self) -> None:
+        """Make the tree of sums the left half of a new one."""
+        count, old = len(self.slots), self.tree
+        self.slots, self.tree = _enlarged(self.slots, 2 * count), _enlarged(old[:2], 4 * count)
+        for level in (1 << depth for depth in range(count.bit_length())):
+            self.tree[2 * level : 3 * level] = old[level : 2 * level]
+
+    def _waiting(self) -> at.Links:
+        return self.live[1 - self.state[at.ROW], : self.state[at.WAITING]]
+
+    def _cones(self) -> at.Links:
+        """Return the records that a step or an event could still rewrite."""
+        program, count = self.program, self.state[at.SLOTS]
+        if self.state[at.ADULT] or count == 1:
+            return self._waiting()
+        records = self.slots[:count, sites.RECORD]
+        weights = self.tree[len(self.slots) :][:count, program.events[:, op.ON_CABLE] == 0]
+        forms = self.words.view(np.uint32)[2 * records.astype(np.int64) + FORM]
+        restless = np.array([form in program.restless for form in program.forms])
+        is_cone = (records > 0) & ((weights > 0).any(axis=1) | restless[forms])
+        return np.concatenate([self._waiting(), records[is_cone]])
+
+
+def _enlarged(array: NDArray[Any], length: int) -> NDArray[Any]:
+    try:
+        larger = np.zeros((length, *array.shape[1:]), array.dtype)
     except MemoryError:
         raise LimitError("the machine has no memory left for this neuron") from None
-    larger[:used] = array[:used]
+    larger[: len(array)] = array
     return larger

@@ -1,28 +1,36 @@
 """Compiles the expressions of one routine: the axiom, a rule, or a rule's probe.
 
 A routine's registers begin with all that must outlast a call to another: its arguments, the
-turtle's frame at its module, and a mark and a value for each `let`. The rest are scratch.
+turtle's frame and the notes of its module, and a mark and a value for each `let`. The rest are
+scratch.
 """
 
 from nlsys.engine import arithmetic
 from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.bytecode import Site
+from nlsys.engine.store import MODULE_NOTES, SAMPLE_NOTES, WRITTEN
+from nlsys.language import queries
 from nlsys.language.checked import (
+    ARGUMENT,
+    DRAW,
     Apply,
     Bind,
     Constant,
     Expression,
+    Failure,
     If,
     Let,
+    Look,
     Query,
     Require,
     Rule,
     Variable,
+    needs_of_rule,
 )
 from nlsys.language.diagnostics import Span
 from nlsys.language.primitives import Bounds
-from nlsys.support.symbols import VECTOR, Form
+from nlsys.support.symbols import SAMPLE, VECTOR, Form
 
 _BINARY = {
     "+": op.ADD, "-": op.SUBTRACT, "*": op.MULTIPLY, "/": op.DIVIDE, "unit": op.DIVIDE,
@@ -30,40 +38,72 @@ _BINARY = {
     "uniform": op.UNIFORM, "normal": op.NORMAL,
 }  # fmt: skip
 _MIRRORED = {">": op.LESS, ">=": op.AT_MOST}
-_CLOCK = {"step": op.STEP, "time": op.TIME, "dt": op.DT}
-_AXES = (".x", ".y", ".z")
+_FIXED = {"step": op.STEP, "time": op.TIME, "dt": op.DT, "phase": op.PHASE}
+AXES = (".x", ".y", ".z")
+IN_FRAME = {
+    "kind": op.KIND, "order": op.ORDER, "path_distance": op.DISTANCE, "branch_length": op.BRANCH,
+    "since_junction": op.SINCE, "last_radius": op.RADIUS, "soma_position": op.SOMA_POSITION,
+}  # fmt: skip
+_TALLIES = {
+    "tips": op.TIPS,
+    "total_length": op.LENGTH,
+    "arbor_tips": op.TIPS,
+    "arbor_length": op.LENGTH,
+}
 
 
-class NeedsTurtle(Exception):
-    """The grammar asks about the turtle, so it has to be compiled with frames."""
-
-
-def _width(expression: Expression) -> int:
+def width_of(expression: Expression) -> int:
     return 3 if expression.type == VECTOR else 1
 
 
+def notes_in(form: Form) -> int:
+    return SAMPLE_NOTES if form.name == SAMPLE else MODULE_NOTES
+
+
 class Routine:
-    def __init__(self, out: Assembler, form: Form | None, rule: Rule, tracked: bool) -> None:
-        self.out, self.form, self.rule, self.tracked = out, form, rule, tracked
+    """Without a form it has no module: it is the axiom, a shared clock's rate, or a phase's end."""
+
+    def __init__(self, out: Assembler, form: Form | None, rule: Rule) -> None:
+        self.out, self.form, self.rule = out, form, rule
+        self.name = rule.span.text.partition("(")[0].strip()
         self.start = Label()
         self.first = len(out.registers)
         self._values: dict[Expression, list[int]] = {}
-        self._values |= {each: out.fresh(_width(each)) for each in rule.arguments}
+        self._values |= {each: out.fresh(width_of(each)) for each in rule.arguments}
         self.frame = len(out.registers)
-        out.fresh(op.FRAME if tracked else 0)
+        out.fresh(out.frame if form else 0)
+        self.notes = len(out.registers)
+        out.fresh(notes_in(form) if form and out.frame == op.FULL_FRAME else 0)
         self.loaded = len(out.registers) - self.first
         self._marks = dict(zip(rule.lets, out.fresh(len(rule.lets)), strict=True))
-        self._values |= {let: out.fresh(_width(let)) for let in rule.lets}
+        self._values |= {let: out.fresh(width_of(let)) for let in rule.lets}
         self.kept = len(out.registers) - self.first
         self._forced: dict[Let, Label] = {}
         self._unwritten: list[Let] = []
+
+    def enter(self) -> None:
+        """Begin the code for the module at hand."""
+        self.out.place(self.start, self.rule.span)
+        if self.form and self.loaded:
+            self.out.write(op.LOAD, self.first, self.loaded)
+        self._forget_lets()
+
+    def enter_called(self) -> None:
+        """Begin the code for a module that a successor is about to write."""
+        out, needs = self.out, needs_of_rule(self.rule)
+        out.place(self.start, self.rule.span)
+        if out.frame and needs - {ARGUMENT, DRAW}:
+            out.write(op.COPY, self.frame, op.TURTLE, out.frame)
+        if "age" in needs:
+            out.write(op.MOVE, self.notes + WRITTEN, op.TIME)
+        self._forget_lets()
 
     def site(
         self, span: Span, name: str, operands: list[int], bounds: Bounds | None = None
     ) -> Site:
         return Site(span, name, operands, self.form, self.first, bounds)
 
-    def forget_lets(self) -> None:
+    def _forget_lets(self) -> None:
         if self._marks:
             self.out.write(op.CLEAR, self.first + self.loaded, len(self._marks))
 
@@ -98,10 +138,10 @@ class Routine:
             return value
         if isinstance(node, Bind):
             for variable, bound in node.bindings:
-                self._values[variable] = self.value(bound)
+                self.bind(variable, bound)
             return self.value(node.body)
         if isinstance(node, If):
-            result, otherwise, done = out.fresh(_width(node)), Label(), Label()
+            result, otherwise, done = out.fresh(width_of(node)), Label(), Label()
             out.write(op.JUMP_UNLESS, otherwise, *self.value(node.condition))
             self._move(result, node.then)
             out.write(op.JUMP, done)
@@ -109,19 +149,68 @@ class Routine:
             self._move(result, node.otherwise)
             out.place(done)
             return result
+        if isinstance(node, Failure):
+            never = out.constant(0), out.constant(1), out.constant(1), 0
+            out.write(op.CHECK, *never, site=self.site(node.span, node.message, []))
+            return out.fresh(width_of(node))
+        if isinstance(node, Look):
+            return self._look(node)
         assert isinstance(node, Query)
-        if node.name in _CLOCK:
-            return [_CLOCK[node.name]]
-        result = self._from_turtle()
-        frame = op.TURTLE if node.running else self.frame
-        site = self.site(self.rule.span, node.name, [])
-        out.write(op.QUERY, result[0], frame, op.QUERIES.index(node.name), site=site)
+        return self._query(node, op.TURTLE if node.running else self.frame)
+
+    def bind(self, variable: Variable, value: Expression) -> None:
+        self._values[variable] = self.value(value)
+
+    def birth_of(self, age: str, frame: int) -> int:
+        """Return the register of the time that `age` or `branch_age` counts from."""
+        if age == "branch_age":
+            return frame + op.BRANCH_BORN
+        return self.notes + WRITTEN if self.form else op.TIME
+
+    def _query(self, node: Query, frame: int) -> list[int]:
+        out, name, zero = self.out, node.name, self.out.constant(0)
+        if name in _FIXED:
+            return [_FIXED[name]]
+        site, result = self.site(self.rule.span, name, []), out.fresh(width_of(node))
+        is_of_clock = not (self.form or node.running)
+        if name in queries.POSE:
+            out.write(op.QUERY, result[0], frame, queries.POSE.index(name), site=site)
+        elif name in queries.TALLIES:
+            arbor = op.CLOCK if is_of_clock else frame + op.ARBOR
+            column = out.counters[node.symbol] if node.symbol else _TALLIES[name]
+            row = arbor if name in queries.OF_ARBOR else zero
+            out.write(op.TALLY, *result, row, column + 1, site=site)
+        elif name == "kind" and is_of_clock:
+            out.write(op.TALLY, *result, op.CLOCK, op.ARBOR_KIND)
+        elif name == "until_junction":
+            out.write(op.AHEAD, *result)
+        elif name in ("age", "branch_age"):
+            age = out.computed(op.SUBTRACT, op.TIME, self.birth_of(name, frame), site)
+            # A branch that this step is writing comes to be only at its end.
+            out.write(op.MATH, *result, age, zero, zero, arithmetic.FUNCTIONS.index("max"))
+        else:
+            for word, register in enumerate(result, frame + IN_FRAME[name]):
+                # Unlike a move, a sum fails on what is not finite.
+                out.write(op.ADD, register, word, zero, site=site)
         return result
 
-    def _from_turtle(self) -> list[int]:
-        if not self.tracked:
-            raise NeedsTurtle
-        return self.out.fresh(3)
+    def _look(self, node: Look) -> list[int]:
+        out, frame = self.out, op.TURTLE if node.running else self.frame
+        total, direction, (index, *spread) = out.fresh(4), out.fresh(3), out.fresh(4)
+        for register, value in zip(spread, (node.count, node.angle, node.dims), strict=True):
+            self._move([register], value)
+        out.write(op.CLEAR, total[0], 4)
+        out.write(op.CLEAR, index, 1)
+        again = out.place()
+        out.write(op.DIRECTION, direction[0], frame, index)
+        self._values[node.direction] = direction
+        score = self.value(node.score)
+        out.write(
+            op.GATHER, total[0], direction[0], *score, int(node.mode == "average"), index, again
+        )
+        if node.mode == "average":
+            out.write(op.MEAN, total[0], frame, site=self.site(self.rule.span, "average", []))
+        return total[:3]
 
     def _move(self, targets: list[int], node: Expression) -> None:
         for target, source in zip(targets, self.value(node), strict=True):
@@ -141,11 +230,11 @@ class Routine:
             operands += self.value(operand)
         if name == "vec":
             return operands
-        if name in _AXES:
-            return [operands[_AXES.index(name)]]
+        if name in AXES:
+            return [operands[AXES.index(name)]]
         site = self.site(node.span, name, operands)
         if name in ("toward", "about"):
-            result = self._from_turtle()
+            result = out.fresh(3)
             out.write(op.TOWARD if name == "toward" else op.ABOUT, result[0], *operands, site=site)
             return result
         result, padded = out.fresh(1), operands + [out.constant(0)] * 2

@@ -18,10 +18,23 @@ WEIGHT_TOLERANCE = 1e-9
 Value = float | bool | str | tuple[float, float, float]
 
 
+# What a value can depend on, beside the queries.
+DRAW, ARGUMENT, LOOK = "a draw", "an argument", "a look around"
+
+
 class Expression:
     type: str
-    volatile = False
-    """Whether it draws, or asks about place or time, and so may differ on another day."""
+    needs: frozenset[str] = frozenset()
+    """The queries that it asks, with any of DRAW, ARGUMENT and LOOK."""
+
+    @property
+    def volatile(self) -> bool:
+        """Whether it draws or asks anything, and so may differ on another day."""
+        return not self.needs <= {ARGUMENT}
+
+
+def needs_of(*expressions: Expression) -> frozenset[str]:
+    return frozenset().union(*(each.needs for each in expressions))
 
 
 @dataclass(eq=False)
@@ -39,7 +52,7 @@ class Variable(Expression):
     """An argument of a module or of a `def`."""
 
     type: str
-    volatile: bool = False
+    needs: frozenset[str] = frozenset({ARGUMENT})
 
 
 @dataclass(eq=False)
@@ -49,18 +62,22 @@ class Let(Expression):
     value: Expression
 
     def __post_init__(self) -> None:
-        self.type, self.volatile = self.value.type, self.value.volatile
+        self.type, self.needs = self.value.type, self.value.needs
 
 
 @dataclass(eq=False)
 class Query(Expression):
-    """A question about time, or about the turtle."""
+    """A question about time, the turtle, the arbor or the neuron."""
 
     type: str
     name: str
     running: bool = False
     """Whether the turtle has advanced through the successor so far, or stands at the module."""
-    volatile = True
+    symbol: str = ""
+    """What is counted."""
+
+    def __post_init__(self) -> None:
+        self.needs = frozenset({self.name})
 
 
 @dataclass(eq=False)
@@ -76,7 +93,9 @@ class Apply(Expression):
     span: Span
 
     def __post_init__(self) -> None:
-        self.volatile = self.name in DRAWS or any(each.volatile for each in self.operands)
+        self.needs = needs_of(*self.operands) | ({DRAW} if self.name in DRAWS else set())
+        if self.name in ("toward", "about"):
+            self.needs |= {"heading"}
 
 
 @dataclass(eq=False)
@@ -89,7 +108,7 @@ class Require(Expression):
     span: Span
 
     def __post_init__(self) -> None:
-        self.type, self.volatile = self.value.type, self.value.volatile
+        self.type, self.needs = self.value.type, self.value.needs
 
 
 @dataclass(eq=False)
@@ -100,7 +119,7 @@ class If(Expression):
 
     def __post_init__(self) -> None:
         self.type = self.then.type
-        self.volatile = self.condition.volatile or self.then.volatile or self.otherwise.volatile
+        self.needs = needs_of(self.condition, self.then, self.otherwise)
 
 
 @dataclass(eq=False)
@@ -112,7 +131,33 @@ class Bind(Expression):
 
     def __post_init__(self) -> None:
         self.type = self.body.type
-        self.volatile = self.body.volatile or any(value.volatile for _, value in self.bindings)
+        self.needs = needs_of(self.body, *(value for _, value in self.bindings))
+
+
+@dataclass(eq=False)
+class Look(Expression):
+    """The `best` or the `average` of some directions around the heading, by a score for each."""
+
+    mode: str
+    direction: Variable
+    score: Expression
+    count: Expression
+    angle: Expression
+    dims: Expression
+    running: bool
+
+    def __post_init__(self) -> None:
+        self.type = VECTOR
+        self.needs = needs_of(self.score, self.count, self.angle, self.dims) | {"heading", LOOK}
+
+
+@dataclass(eq=False)
+class Failure(Expression):
+    """Stops the run with the author's own message."""
+
+    type: str
+    message: str
+    span: Span
 
 
 class Emit(NamedTuple):
@@ -157,13 +202,46 @@ class Rule:
     arrows: list[Arrow] = field(default_factory=list)
 
 
+@dataclass(eq=False)
+class Event:
+    """A rule that applies when a clock rings. Its sites are the modules of a form, or the cable."""
+
+    rule: Rule
+    form: Form
+    on_cable: bool
+    per: str | None
+    """`arbor` or `neuron` if that has one clock; otherwise each site has its own."""
+    each_step: bool
+    """Whether the rings of a step are saved up until its end."""
+    rate: Expression
+    """The rate of a shared clock, or the factor that the rates of all own clocks have in common."""
+    weight: Expression
+    """A site's weight, or the rest of its rate. It is 0 where no arrow would apply."""
+    pick: Expression
+
+
+@dataclass(eq=False)
+class Phase:
+    name: str
+    span: Span
+    until: Expression | None
+    duration: Expression | None
+    following: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class Grammar:
     params: dict[str, Value]
     steps: int | None
+    time: float | None
+    dt: float | None
     axiom: list[Item]
     axiom_span: Span
     rules: dict[Form, Rule]
+    events: list[Event]
+    phases: list[Phase]
+    counted: list[str]
+    """The symbols that `count` or `arbor_count` asks about."""
     warnings: list[Diagnostic]
 
 
@@ -176,3 +254,15 @@ def constant_value(expression: Expression) -> Value | None:
         if isinstance(x, float) and isinstance(y, float) and isinstance(z, float):
             return x, y, z
     return None
+
+
+def needs_of_items(items: list[Item]) -> frozenset[str]:
+    counts = [item.times for item in items if isinstance(item, Repeat)]
+    return needs_of(
+        *counts, *(x for item in items if isinstance(item, Emit) for x in item.arguments)
+    )
+
+
+def needs_of_rule(rule: Rule) -> frozenset[str]:
+    tests = [x for arrow in rule.arrows for x in (arrow.condition, arrow.weight) if x]
+    return needs_of(*tests).union(*(needs_of_items(arrow.successor) for arrow in rule.arrows))

@@ -1,19 +1,28 @@
 """Checks a parsed grammar for one setting of its params. The phases are in `check`, in order."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from nlsys.language import doubts, primitives, syntax
-from nlsys.language.checked import UNKNOWN, Grammar, Item, Rule, constant_value
+from nlsys.language.checked import UNKNOWN, Event, Grammar, Item, Rule, constant_value
 from nlsys.language.diagnostics import Report, Span
-from nlsys.language.expressions import Context, Expressions
+from nlsys.language.events import CABLE_FORM, check_cable_event, check_event
+from nlsys.language.expressions import Expressions
 from nlsys.language.files import File
 from nlsys.language.folding import PERHAPS, POISON, Builder
-from nlsys.language.names import Names, Scope
+from nlsys.language.names import Context, Names, Scope, Symbol
 from nlsys.language.params import Params
+from nlsys.language.phases import check_phases
 from nlsys.language.rules import Rules
 from nlsys.language.successors import Successors
 from nlsys.support.errors import SettingError
 from nlsys.support.symbols import NUMBER, Form
+
+_CLOCK = {
+    "steps": ("the number of steps", primitives.COUNT),
+    "time": ("the time", primitives.Bounds(0.0, 1e300, "from 0 to 1e300")),
+    "dt": ("dt", primitives.Bounds(1e-300, 1e300, "more than 0")),
+}
 
 
 def check(
@@ -29,14 +38,19 @@ def check(
         report.stop_if_failed()
         raise
     _check_definitions(names, params.expressions)
-    steps = _steps(names.main, params)
+    steps, time, dt = (_clock(word, names.main, params) for word in _CLOCK)
+    phases = check_phases(names, params.expressions)
     successors = Successors(params.expressions)
     axiom, span = _axiom(names.main, successors, needs_axiom)
-    rules = _rules(names, successors)
+    rules, events = _rules(names, successors)
     report.stop_if_failed()
-    written = [axiom, *(arrow.successor for rule in rules.values() for arrow in rule.arrows)]
-    doubts.warn_of_degrees(written, rules, params.expressions)
-    return Grammar(values, steps, axiom, span, rules, report.warnings)
+    whole_steps = None if steps is None else int(steps)
+    counted = sorted(params.build.counted)
+    grammar = Grammar(
+        values, whole_steps, time, dt, axiom, span, rules, events, phases, counted, []
+    )
+    doubts.warn(grammar, params.expressions)
+    return replace(grammar, warnings=report.warnings)
 
 
 def _check_definitions(names: Names, expressions: Expressions) -> None:
@@ -45,35 +59,34 @@ def _check_definitions(names: Names, expressions: Expressions) -> None:
         for scope in names.scopes:
             for definition in scope.definitions.values():
                 unknown = {parameter.text: POISON for parameter in definition.parameters}
-                expressions.body(definition, Context(scope, dict(unknown)))
+                expressions.body(definition, Context(scope, dict(unknown), on_cable=True))
 
 
-def _inherited(main: Scope, what: str, report: Report) -> Scope | None:
-    """Return the file whose axiom or steps count: the main one, or else the one it builds on."""
-    homes = [scope for scope in main.visible if getattr(scope, what)]
-    for rival in homes[1:]:
-        if rival not in homes[0].uses:
-            report.error(
-                getattr(homes[0], what).span,
-                f"{rival.file.source.name} has its own '{what}' too",
-                f"give '{what}' in {main.file.source.name}, to settle it",
-            )
-    return homes[0] if homes else None
+def _inherited(homes: dict[Scope, Span], what: str, report: Report) -> Scope | None:
+    """Return the file whose axiom or clock counts: the main one, or else the one it builds on."""
+    first = next(iter(homes), None)
+    for rival in homes:
+        if first and rival is not first and rival not in first.uses:
+            message = f"{rival.file.source.name} has its own '{what}' too"
+            report.error(homes[first], message, f"give '{what}' in the main file, to settle it")
+    return first
 
 
-def _steps(main: Scope, params: Params) -> int | None:
-    home = _inherited(main, "steps", params.build.report)
-    if home is None or home.steps is None:
+def _clock(word: str, main: Scope, params: Params) -> float | None:
+    homes = {each: each.clock[word].word.span for each in main.visible if word in each.clock}
+    home = _inherited(homes, word, params.build.report)
+    if home is None:
         return None
-    node, what = home.steps.count, "the number of steps"
-    count = params.expressions.expect(params.constant(node, home, what), node.span, NUMBER, what)
-    known = constant_value(params.build.require(count, what, primitives.COUNT, node.span))
-    return int(known) if isinstance(known, float) else None
+    node, (what, bounds) = home.clock[word].value, _CLOCK[word]
+    value = params.expressions.expect(params.constant(node, home, what), node.span, NUMBER, what)
+    known = constant_value(params.build.require(value, what, bounds, node.span))
+    return known if isinstance(known, float) else None
 
 
 def _axiom(main: Scope, successors: Successors, needed: bool) -> tuple[list[Item], Span]:
     report = successors.build.report
-    home = _inherited(main, "axiom", report)
+    homes = {each: each.axiom.span for each in main.visible if each.axiom}
+    home = _inherited(homes, "axiom", report)
     if home and home.axiom:
         return successors.check(home.axiom.successor, Context(home, running=True)), home.axiom.span
     span = Span(main.file.source, 0, 0)
@@ -84,25 +97,33 @@ def _axiom(main: Scope, successors: Successors, needed: bool) -> tuple[list[Item
     return [], span
 
 
-def _rules(names: Names, successors: Successors) -> dict[Form, Rule]:
+def _rules(names: Names, successors: Successors) -> tuple[dict[Form, Rule], list[Event]]:
     """Check productions outward from the axiom, as each symbol's first use gives it its types."""
     checker = Rules(successors)
     rules: dict[Form, Rule] = {}
+    events: dict[tuple[syntax.Event, Form], Event | None] = {}
     seen = set()
+
+    def visit(form: Form, symbol: Symbol, reached: int) -> None:
+        seen.add(form.name)
+        if symbol.productions:
+            rules[form] = checker.check(form, symbol, reached)
+        for node, scope in symbol.events:
+            events[node, form] = check_event(node, scope, form, symbol.heads[0], checker, reached)
 
     def follow() -> None:
         while successors.fresh:
             form = successors.fresh.popleft()
-            symbol = names.symbols.get(form.name)
-            if symbol and symbol.productions:
-                seen.add(form.name)
-                rules[form] = checker.check(form, symbol, successors.forms[form])
+            if form.name in names.symbols:
+                visit(form, names.symbols[form.name], successors.forms[form])
 
     follow()
-    reachable = dict(rules)
+    for node, scope in names.cable_events:
+        events[node, CABLE_FORM] = check_cable_event(node, scope, checker)
+    follow()
+    reachable = dict(rules), [event for event in events.values() if event]
     for name, symbol in names.symbols.items():
-        if symbol.productions and name not in seen:
-            unknown = Form(name, UNKNOWN * len(symbol.productions[0].head.arguments))
-            checker.check(unknown, symbol, PERHAPS)
+        if symbol.heads and name not in seen:
+            visit(Form(name, UNKNOWN * len(symbol.heads[0].arguments)), symbol, PERHAPS)
             follow()
     return reachable

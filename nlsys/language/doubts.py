@@ -1,27 +1,71 @@
 """Warnings that take the whole grammar to see: what is allowed, but is hardly ever meant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from nlsys.language.checked import Emit, Item, Rule
+from nlsys.language.checked import Emit, Grammar, Item, Rule, needs_of, needs_of_rule
+from nlsys.language.diagnostics import Report, quoted
 from nlsys.language.expressions import Expressions
+from nlsys.support import symbols
 from nlsys.support.symbols import Form
 
 
-def _emits(successors: list[list[Item]]) -> Iterator[Emit]:
-    return (item for items in successors for item in items if isinstance(item, Emit))
+def warn(grammar: Grammar, expressions: Expressions) -> None:
+    rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
+    emits = [*_emits(grammar.axiom), *(emit for rule in rules for emit in _written(rule))]
+    report = expressions.build.report
+    _degrees(emits, grammar, expressions)
+    if any(not event.each_step for event in grammar.events):
+        _ignored_dt(grammar, report)
+    if not any(emit.form.name == symbols.JUNCTION for emit in emits):
+        asking = [(rule, needs_of_rule(rule)) for rule in rules]
+        asking += [(event.rule, needs_of(event.weight)) for event in grammar.events]
+        for rule, needs in asking:
+            for name in sorted(needs & {"order", "since_junction", "until_junction"}):
+                message = f"'{name}' goes by the symbol J', which this grammar never writes"
+                report.warning(rule.span, message, "mark each fork, as in J' [ ... ] [ ... ]")
 
 
-def warn_of_degrees(
-    successors: list[list[Item]], rules: Mapping[Form, Rule], expressions: Expressions
-) -> None:
+def _emits(items: list[Item]) -> Iterator[Emit]:
+    return (item for item in items if isinstance(item, Emit))
+
+
+def _written(rule: Rule) -> Iterator[Emit]:
+    return (emit for arrow in rule.arrows for emit in _emits(arrow.successor))
+
+
+def _degrees(emits: list[Emit], grammar: Grammar, expressions: Expressions) -> None:
     """Follow angles back through the arguments of modules, to the constants that they start as."""
-    known = -1
+    known = 0
     while known < len(expressions.angles):
         known = len(expressions.angles)
-        for emit in _emits(successors):
-            if emit.form in rules:
-                for value, variable in zip(
-                    emit.arguments, rules[emit.form].arguments, strict=False
-                ):
-                    if variable in expressions.angles:
-                        expressions.note_angle(value, emit.span)
+        for emit in emits:
+            variables = grammar.rules[emit.form].arguments if emit.form in grammar.rules else []
+            for value, variable in zip(emit.arguments, variables, strict=False):
+                if variable in expressions.angles:
+                    expressions.note_angle(value, emit.span)
+
+
+def _ignored_dt(grammar: Grammar, report: Report) -> None:
+    """Warn of a symbol that renews itself at every step, whatever that step's length."""
+    rules = grammar.rules
+    children = {form: {e.form for e in _written(r)} & rules.keys() for form, r in rules.items()}
+
+    def reached(start: Form, within: set[Form]) -> set[Form]:
+        found, waiting = set[Form](), [start]
+        while waiting:
+            fresh = (children[waiting.pop()] & within) - found
+            found |= fresh
+            waiting += fresh
+        return found
+
+    heeding = {form for form, rule in rules.items() if "dt" in needs_of_rule(rule)}
+    immediate = {form for form, rule in rules.items() if rule.immediate}
+    heeding |= {form for form in rules if reached(form, immediate) & heeding}
+    for form, rule in rules.items():
+        if not rule.immediate and form in reached(form, rules.keys() - heeding):
+            report.warning(
+                rule.span,
+                f"{quoted(form.name)} grows stepwise and ignores dt, but events cut steps short",
+                "scale its moves and chances by dt, as in t(speed * dt); otherwise each event adds "
+                "a whole step's growth",
+            )

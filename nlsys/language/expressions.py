@@ -3,22 +3,22 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from nlsys.language import functions, primitives, syntax
+from nlsys.language import functions, primitives, special, syntax
 from nlsys.language.arguments import match_arguments, unnamed
 from nlsys.language.checked import (
     UNKNOWN,
     Apply,
     Constant,
     Expression,
-    Query,
     Variable,
     constant_value,
 )
 from nlsys.language.diagnostics import Span, quoted
 from nlsys.language.folding import FALSE, PERHAPS, POISON, TRUE, Builder, number, poisoned
-from nlsys.language.names import Scope, has_labels, labels_of
+from nlsys.language.names import Context, Scope, has_labels, labels_of
+from nlsys.language.queries import QUERIES, SPECIAL_FORMS
 from nlsys.support import symbols
 from nlsys.support.errors import closest
 from nlsys.support.symbols import BOOLEAN, CHOICE, NUMBER, VECTOR
@@ -35,10 +35,6 @@ CONSTANTS = {
     "pi": number(math.pi),
     **{name: number(kind) for name, kind in symbols.KINDS.items()},
 }
-QUERIES = {
-    **dict.fromkeys(("position", "heading", "left", "up"), VECTOR),
-    **dict.fromkeys(("step", "time", "dt"), NUMBER),
-}
 _CONVERSIONS = {
     (BOOLEAN, NUMBER): "turn it into one with '1 if ... else 0'",
     (NUMBER, BOOLEAN): "compare it, as in 'x > 0', or draw with bernoulli(p)",
@@ -49,16 +45,6 @@ _ELSEWHERE = {
     "random": "uniform", "rand": "uniform", "ran": "uniform", "gauss": "normal", "nran": "normal",
     "ln": "log", "length": "norm", "normalize": "unit", "normalise": "unit", "int": "floor",
 }  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the names in an expression can mean."""
-
-    scope: Scope
-    locals: dict[str, Expression] = field(default_factory=dict)
-    running: bool = False
-    """Whether queries follow the turtle through the successor."""
 
 
 class Expressions:
@@ -89,6 +75,8 @@ class Expressions:
                 return self._chain(node, 0, self.check(node.operands[0], context), context)
             if isinstance(node, syntax.Call):
                 return self._call(node, context)
+            if isinstance(node, syntax.Loop | syntax.Text):
+                return special.misplaced(node, self.build)
             assert isinstance(node, syntax.Number)
             if math.isfinite(node.value):
                 return number(node.value)
@@ -153,17 +141,20 @@ class Expressions:
         if constant := self.builtin_or_label(name, scope):
             return constant
         if name in QUERIES and name not in scope.params:
-            return Query(QUERIES[name], name, context.running)
+            return special.query(node, context, self.build)
         if any(name in each.params for each in scope.visible):
             return self._param(node, scope)
         if scope.may_lack(name):
             return POISON
         places = {text: each.name.span for s in scope.visible for text, each in s.params.items()}
         places |= {text: each.span for s in scope.visible for text, each in s.labels.items()}
-        help = suggest(node, [*context.locals, *places, *CONSTANTS, *QUERIES], places)
+        help = suggest(node, [*context.locals, *places, *CONSTANTS], places)
+        declare = f"declare it, as in 'param {name} = 1', or name it in the head"
+        if not help and (asked := suggest(node, list(QUERIES), {})):
+            help = f"{asked} If not, {declare}"
         if name in set(self._function_names(scope)):
             help = f"{quoted(name)} is a function: call it, as in {name}(...)"
-        help = help or f"declare it, as in 'param {name} = 1', or name it in the head"
+        help = help or declare
         message = f"unknown variable {quoted(name)}"
         self.build.report.error(node.span, message, help, once=("variable", name, scope))
         return POISON
@@ -175,7 +166,9 @@ class Expressions:
             with build.running(build.only_if(condition)):
                 then = self.check(operands[1], context)
             with build.running(build.only_if(condition, False)):
-                otherwise = self.typed(operands[2], context, then.type, "the value after 'else'")
+                otherwise = special.failure(operands[2], then.type, context, build) or self.typed(
+                    operands[2], context, then.type, "the value after 'else'"
+                )
             return build.choose(condition, then, otherwise)
         if sign in ("and", "or", "not"):
             what = f"an operand of '{sign}'"
@@ -263,6 +256,8 @@ class Expressions:
             return
         declared = [s.params[param.text] for s in context.scope.visible if param.text in s.params]
         listed = [name.text for each in declared if has_labels(each) for name in labels_of(each)]
+        if param.text == "phase" and not declared:
+            listed = [name for each in context.scope.visible for name in each.phases]
         if listed and label.text not in listed and self.builtin_or_label(label.text, context.scope):
             message = f"{quoted(param.text)} is never {quoted(label.text)}"
             self.build.error(label.span, message, f"its choices are {', '.join(listed)}")
@@ -275,6 +270,8 @@ class Expressions:
                 return self._builtin(node, context)
             if name in functions.VARIADIC:
                 return self._variadic(node, context)
+            if name in SPECIAL_FORMS:
+                return special.call(node, context, self)
         if rival := next((each for each in homes[1:] if each not in homes[0].uses), None):
             files = f"{rival.file.source.name} and {homes[0].file.source.name}"
             message = f"{quoted(name)} is defined in both {files}"
@@ -294,7 +291,7 @@ class Expressions:
         return POISON
 
     def _function_names(self, scope: Scope) -> Iterator[str]:
-        yield from (*functions.FUNCTIONS, *functions.VARIADIC)
+        yield from (*functions.FUNCTIONS, *functions.VARIADIC, *SPECIAL_FORMS)
         for each in scope.visible:
             yield from each.definitions
 

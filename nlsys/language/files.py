@@ -103,7 +103,7 @@ class _Loader:
         if use.target in shipped:
             return shipped[use.target]
         near = closest(use.target, shipped)
-        help = f"did you mean '{near}'? " if near else "'nlsys list' shows them. "
+        help = f"did you mean '{near}'? " if near else "'nlsys list --library' shows some. "
         help += f'For a file of your own, write use "{use.target}.npp"'
         self.report.error(use.span, f"no shipped grammar is named {quoted(use.target)}", help)
         return None

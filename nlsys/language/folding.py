@@ -55,6 +55,7 @@ class Builder:
         self.runs = SURELY
         self.call: Span | None = None
         """The outermost call of a `def` that is being written out."""
+        self.counted: set[str] = set()
 
     @contextmanager
     def running(self, at_most: int) -> Iterator[None]:
@@ -151,7 +152,7 @@ class Builder:
             if isinstance(value, Constant | Variable) or constant_value(value) is not None:
                 shared.append(value)
             else:
-                variable = Variable(value.type, value.volatile)
+                variable = Variable(value.type, value.needs)
                 bindings.append((variable, value))
                 shared.append(variable)
         result = body(*shared)

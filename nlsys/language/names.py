@@ -9,9 +9,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from nlsys.language import syntax
+from nlsys.language.checked import Expression
 from nlsys.language.diagnostics import Report, Span, quoted
 from nlsys.language.files import File
 from nlsys.support import symbols
+
+CABLE = "cable"
 
 
 @dataclass(eq=False)
@@ -22,6 +25,11 @@ class Symbol:
     productions: list[syntax.Production] = field(default_factory=list)
     home: "Scope | None" = None
     """The file that holds its productions."""
+    events: list[tuple[syntax.Event, "Scope"]] = field(default_factory=list)
+
+    @property
+    def heads(self) -> list[syntax.Module]:
+        return [each.head for each in (*self.productions, *(event for event, _ in self.events))]
 
 
 @dataclass(eq=False)
@@ -33,7 +41,9 @@ class Scope:
     definitions: dict[str, syntax.Definition] = field(default_factory=dict)
     symbols: dict[str, Symbol] = field(default_factory=dict)
     axiom: syntax.Axiom | None = None
-    steps: syntax.Steps | None = None
+    clock: dict[str, syntax.Clock] = field(default_factory=dict)
+    phases: dict[str, syntax.Phase] = field(default_factory=dict)
+    phase_of: dict[syntax.Production, syntax.Name] = field(default_factory=dict)
     doubtful: set[str] = field(default_factory=set)
     """Names in statements that could not be parsed."""
 
@@ -44,6 +54,17 @@ class Scope:
     def may_lack(self, name: str) -> bool:
         """Say whether an earlier mistake could be why this name is unknown."""
         return self.file.incomplete or any(name in scope.doubtful for scope in self.visible)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the names in an expression can mean."""
+
+    scope: Scope
+    locals: dict[str, Expression] = field(default_factory=dict)
+    running: bool = False
+    """Whether queries follow the turtle through the successor."""
+    on_cable: bool = False
 
 
 def symbol_name(name: syntax.Name) -> str:
@@ -83,11 +104,15 @@ class Names:
     def __init__(self, main: File, report: Report) -> None:
         self.report = report
         self.symbols: dict[str, Symbol] = {}
+        self.cable_events: list[tuple[syntax.Event, Scope]] = []
         scopes: dict[File, Scope] = {}
         for file in main.with_uses:
             scopes[file] = scope = Scope(file, [scopes[used] for used in file.uses])
             for statement in file.statements:
                 self._note(statement, scope)
+            for statement in file.statements:
+                if isinstance(statement, syntax.Event):
+                    self._add_event(statement, scope)
             self._check_labels(scope)
         self.scopes = list(scopes.values())
         self.main = self.scopes[-1]
@@ -111,14 +136,22 @@ class Names:
             case syntax.Axiom(span):
                 scope.axiom = scope.axiom or statement
                 self._once("the axiom", scope.axiom.span, span)
-            case syntax.Steps(span):
-                scope.steps = scope.steps or statement
-                self._once("'steps'", scope.steps.span, span)
+            case syntax.Clock(word):
+                given = scope.clock.setdefault(word.text, statement)
+                self._once(quoted(word.text), given.word.span, word.span)
+            case syntax.Phase(name):
+                distinct([name], self.report)
+                phase = scope.phases.setdefault(name.text, statement)
+                self._once(f"the phase {quoted(name.text)}", phase.name.span, name.span)
+                scope.labels[name.text] = name
             case syntax.Declaration(terminal, names):
                 for name in names:
                     self._declare(name, terminal, scope)
             case syntax.Production():
-                self._add_production(statement, scope)
+                if scope.phases:
+                    scope.phase_of[statement] = list(scope.phases.values())[-1].name
+                if not isinstance(statement, syntax.Event):
+                    self._add_production(statement, scope)
 
     def _once(self, what: str, first: Span, this: Span) -> None:
         if first != this:
@@ -153,6 +186,22 @@ class Names:
             f"{quoted(head.text)} is a terminal, so it cannot have a production",
             f"rename it, or take it out of the declaration on {declared.span.seen_from(head.span)}",
         )
+
+    def _add_event(self, event: syntax.Event, scope: Scope) -> None:
+        name = event.head.name
+        if name.text == CABLE and not any(CABLE in each.symbols for each in scope.visible):
+            self.cable_events.append((event, scope))
+        else:
+            symbol = self._symbol(name, scope)
+            symbol.events.append((event, scope))
+            if symbol.terminal:
+                self._terminal_with_production(name, symbol.name)
+            if symbol.productions and symbol.productions[0].arrows[0].immediate:
+                message = f"{quoted(name.text)} has '=>' arrows, so it never waits for an event"
+                self.report.error(name.span, message, "give the event to a symbol that it writes")
+        for arrow in event.arrows:
+            if arrow.immediate:
+                self.report.error(arrow.span, "an event acts when it rings", "write '->'")
 
     def _add_production(self, production: syntax.Production, scope: Scope) -> None:
         name = production.head.name

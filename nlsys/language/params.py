@@ -9,10 +9,10 @@ from typing import Any
 from nlsys.language import syntax
 from nlsys.language.checked import Constant, Expression, Value, constant_value
 from nlsys.language.diagnostics import Report, Source, Span, quoted
-from nlsys.language.expressions import TYPE_WORDS, Context, Expressions
+from nlsys.language.expressions import TYPE_WORDS, Expressions
 from nlsys.language.files import File
 from nlsys.language.folding import NEVER, POISON, SURELY, Builder, number, poisoned, varying
-from nlsys.language.names import Names, Scope, has_labels
+from nlsys.language.names import Context, Names, Scope, has_labels
 from nlsys.language.parser import parse_expression
 from nlsys.support import symbols
 from nlsys.support.errors import GrammarError, SettingError, closest

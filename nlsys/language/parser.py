@@ -22,9 +22,14 @@ _TERMINALS = {
 }  # fmt: skip
 _OPENERS = {
     "param": "_PARAM", "def": "_DEF", "terminal": "TERMINAL", "nonterminal": "NONTERMINAL",
-    "axiom": "AXIOM", "steps": "STEPS", "use": "_USE",
+    "axiom": "AXIOM", "use": "_USE", "event": "_EVENT", "phase": "_PHASE",
+    **dict.fromkeys(("steps", "time", "dt"), "CLOCK"),
 }  # fmt: skip
-_INFIXES = {"in": "_IN", "if": "_IF", "else": "_ELSE", "and": "AND", "or": "OR", "deg": "DEG"}
+_INFIXES = {
+    "in": "_IN", "if": "_IF", "else": "_ELSE", "and": "AND", "or": "OR", "deg": "DEG",
+    "for": "FOR", "until": "UNTIL", "then": "_THEN", "per": "_PER", "each": "_EACH",
+    **dict.fromkeys(("rate", "weight", "pick"), "CLAUSE"),
+}  # fmt: skip
 
 
 def parse(source: Source, report: Report) -> list[syntax.Statement]:
@@ -128,6 +133,12 @@ class _Builder(lark.Transformer[lark.Token, Any]):
     def argument(self, name: syntax.Name | None, value: syntax.Expression) -> syntax.Argument:
         return syntax.Argument(name, value)
 
+    def loop(self, body: Any, _word: Any, name: syntax.Name, source: Any) -> syntax.Argument:
+        return syntax.Argument(None, syntax.Loop(body.span.to(source.span), body, name, source))
+
+    def text(self, token: lark.Token) -> syntax.Argument:
+        return syntax.Argument(None, syntax.Text(token.value.span, token.value.text[1:-1]))
+
     def arguments(self, *parts: Any) -> tuple[list[syntax.Argument], Span]:
         return list(parts[1:-1]), parts[-1].value.span
 
@@ -164,6 +175,15 @@ class _Builder(lark.Transformer[lark.Token, Any]):
         lets = [part for part in parts if isinstance(part, syntax.Let)]
         return syntax.Production(self.module(name, arguments), lets, list(parts[len(lets) :]))
 
+    def event(self, name: syntax.Name, arguments: Any, *parts: Any) -> syntax.Event:
+        lets = [part for part in parts if isinstance(part, syntax.Let)]
+        arrows = [part for part in parts if isinstance(part, syntax.Arrow)]
+        clauses = [part for part in parts if isinstance(part, syntax.Clause)]
+        return syntax.Event(self.module(name, arguments), lets, arrows, clauses)
+
+    def clause(self, word: lark.Token, value: Any, per: Any, each: Any) -> syntax.Clause:
+        return syntax.Clause(self.name(word), value, per, each)
+
     def interval(self, low: Any, high: Any) -> syntax.Interval:
         return syntax.Interval(low, high)
 
@@ -182,8 +202,12 @@ class _Builder(lark.Transformer[lark.Token, Any]):
     def axiom(self, word: lark.Token, successor: list[syntax.Module]) -> syntax.Axiom:
         return syntax.Axiom(word.value.span, successor)
 
-    def steps(self, word: lark.Token, count: syntax.Expression) -> syntax.Steps:
-        return syntax.Steps(word.value.span, count)
+    def clock(self, word: lark.Token, value: syntax.Expression) -> syntax.Clock:
+        return syntax.Clock(self.name(word), value)
+
+    def phase(self, name: syntax.Name, word: Any, value: Any, following: Any) -> syntax.Phase:
+        until, duration = (None, value) if value and word.type == "FOR" else (value, None)
+        return syntax.Phase(name, until, duration, following)
 
     def use(self, target: lark.Token) -> syntax.Use:
         word, shipped = target.value, target.type == "NAME"

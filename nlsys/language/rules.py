@@ -1,28 +1,31 @@
 """Checks the productions of one form of a symbol, and joins them into a rule."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 from nlsys.language import functions, syntax
 from nlsys.language.arguments import unnamed
 from nlsys.language.checked import (
+    DRAW,
     WEIGHT_TOLERANCE,
     Arrow,
     Constant,
     Expression,
     Let,
+    Query,
     Rule,
     Variable,
     constant_value,
 )
 from nlsys.language.diagnostics import quoted
-from nlsys.language.expressions import Context
 from nlsys.language.folding import NEVER, PERHAPS, POISON, TRUE, number, poisoned
-from nlsys.language.names import Scope, Symbol, distinct
+from nlsys.language.names import Context, Scope, Symbol, distinct
 from nlsys.language.primitives import Bounds
 from nlsys.language.successors import Successors
 from nlsys.language.terminals import SIGNATURES
 from nlsys.support import symbols
-from nlsys.support.symbols import BOOLEAN, NUMBER, Form
+from nlsys.support.symbols import BOOLEAN, CHOICE, NUMBER, Form
 from nlsys.support.text import counted
 
 _WEIGHT = Bounds(-WEIGHT_TOLERANCE, math.inf, "0 or more")
@@ -47,15 +50,28 @@ class Rules:
 
     def check(self, form: Form, symbol: Symbol, reached: int) -> Rule:
         """Check a symbol's productions for arguments of these types, which may be unknown."""
-        first, scope = symbol.productions[0], symbol.home
-        assert scope is not None
-        rule = Rule(first.head.span, first.arrows[0].immediate, list(map(Variable, form.types)))
+        assert symbol.home is not None
+        return self.rule(form, symbol.productions, symbol.heads[0], Context(symbol.home), reached)[
+            0
+        ]
+
+    def rule(
+        self,
+        form: Form,
+        productions: Sequence[syntax.Production],
+        first: syntax.Module,
+        outside: Context,
+        reached: int,
+    ) -> tuple[Rule, Context]:
+        """Return a rule, and its last production's context. `first` is the symbol's first head."""
+        immediate = productions[0].arrows[0].immediate
+        rule = Rule(productions[0].head.span, immediate, list(map(Variable, form.types)))
         tests: list[object] = []
         ended = False
         last: syntax.Arrow | None = None
-        for production in symbol.productions:
+        for production in productions:
             with self.build.running(reached):
-                match, context = self._head(form, production, symbol, rule, scope)
+                match, context = self._head(form, production, first, rule, outside)
             head = production.head.span.text
             for node in production.arrows:
                 if last:
@@ -74,21 +90,31 @@ class Rules:
                     rule.arrows.append(arrow)
                     ended = always is True and arrow.weight is None
                     # Arrows under the same words hold together, unless those words draw.
-                    words = (head, node.condition.span.text if node.condition else "")
-                    is_own = arrow.condition.volatile or bool(production.lets)
+                    phase = outside.scope.phase_of.get(production)
+                    words = (phase, head, node.condition.span.text if node.condition else "")
+                    is_own = DRAW in arrow.condition.needs or bool(production.lets)
                     tests.append(True if always else arrow if is_own else words)
         with self.build.running(reached):
-            self._check_weights(form.name, rule, tests)
-        return rule
+            self._check_weights(first.name.text, rule, tests)
+        return rule, context
 
     def _head(
-        self, form: Form, production: syntax.Production, symbol: Symbol, rule: Rule, scope: Scope
+        self,
+        form: Form,
+        production: syntax.Production,
+        first: syntax.Module,
+        rule: Rule,
+        outside: Context,
     ) -> tuple[Expression, Context]:
         """Return the test that a head makes, and the context of its arguments and lets."""
         head, build = production.head, self.build
-        context, named, tests = Context(scope), [], []
+        scope, context, named = outside.scope, replace(outside, locals={}), []
+        tests: list[Expression] = []
+        if phase := scope.phase_of.get(production):
+            now = Query(CHOICE, "phase"), Constant(CHOICE, phase.text)
+            tests.append(build.apply("==", head.span, *now))
         patterns = unnamed(form.name, head.arguments, build.report)
-        values = self._head_values(form, head, symbol, rule)
+        values = self._head_values(form, head, first, rule)
         for pattern, value in zip(patterns, values or [POISON] * len(patterns), strict=True):
             wanted = self._pattern(pattern, value, scope)
             if wanted is not None:
@@ -111,14 +137,13 @@ class Rules:
         return functions.reduced("and", build, head.span, TRUE, *tests), context
 
     def _head_values(
-        self, form: Form, head: syntax.Module, symbol: Symbol, rule: Rule
+        self, form: Form, head: syntax.Module, first: syntax.Module, rule: Rule
     ) -> list[Expression] | None:
         """Return the values that a head's arguments take, or None if it cannot match this form."""
         count, values = len(head.arguments), list[Expression](rule.arguments)
         if form.name not in symbols.BUILT_IN:
             if count == len(values):
                 return values
-            first = symbol.productions[0].head
             self.build.error(
                 head.span,
                 f"{quoted(form.name)} has {counted(count, 'argument')} here, "
@@ -171,7 +196,7 @@ class Rules:
             runs = NEVER
         self.successors.reached = PERHAPS if runs == NEVER else reached
         with build.running(max(PERHAPS, runs)):
-            inner = Context(context.scope, context.locals, running=node.immediate)
+            inner = replace(context, running=node.immediate)
             return Arrow(node.span, condition, weight, self.successors.check(node.successor, inner))
 
     def _check_weights(self, name: str, rule: Rule, tests: list[object]) -> None:

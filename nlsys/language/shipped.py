@@ -11,8 +11,17 @@ _FOLDER = (
 )
 
 
-def shipped_grammars() -> dict[str, Path]:
+def shipped_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("*.npp"))}
+
+
+def shipped_library() -> dict[str, Path]:
+    """Return the files that are only for `use`."""
+    return {path.stem: path for path in sorted(_FOLDER.glob("library/*.npp"))}
+
+
+def shipped_grammars() -> dict[str, Path]:
+    return shipped_models() | shipped_library()
 
 
 def shipped_grammar(name: str) -> Path:

@@ -14,6 +14,10 @@ _SHAPES = {
     "nonterminal": "nonterminal A B C",
     "axiom": "axiom A [ B(1) ]{3}",
     "steps": "steps 100",
+    "time": "time 100",
+    "dt": "dt 0.5",
+    "phase": "phase name, optionally followed by 'until condition' or 'for duration'",
+    "event": "event A(x) rate 0.1 -> B(x), with any 'per arbor', 'weight' or 'pick' before '->'",
     "use": 'use name, or use "file.npp"',
 }
 _PRODUCTION = "A(x) -(weight)-> B(x + 1) C | condition, where weight and condition are optional"

@@ -7,9 +7,9 @@ from nlsys.language import primitives, syntax
 from nlsys.language.arguments import unnamed
 from nlsys.language.checked import Again, Emit, Item, Repeat, constant_value
 from nlsys.language.diagnostics import Span, quoted
-from nlsys.language.expressions import Context, Expressions, suggest
+from nlsys.language.expressions import Expressions, suggest
 from nlsys.language.folding import PERHAPS, SURELY, poisoned
-from nlsys.language.names import Symbol, symbol_name
+from nlsys.language.names import Context, Symbol, symbol_name
 from nlsys.language.terminals import check_terminal
 from nlsys.support import symbols
 from nlsys.support.symbols import NUMBER, Form
@@ -40,7 +40,7 @@ class Successors:
                 repeats.append(self._repeat(module.count, context, items))
             if emit := self._module(name, module, context):
                 items.append(emit)
-                self._note(emit)
+                self.note(emit)
             if name != symbols.PUSH and (repeat := repeats.pop()):
                 span, self.reached, scope = repeat
                 scope.close()
@@ -61,7 +61,7 @@ class Successors:
             self.reached = PERHAPS
         return count.span, reached, scope
 
-    def _note(self, emit: Emit) -> None:
+    def note(self, emit: Emit) -> None:
         if self.forms.get(emit.form, -1) < self.reached:
             self.forms[emit.form] = self.reached
             self.fresh.append(emit.form)
@@ -82,7 +82,7 @@ class Successors:
             return None
         form = Form(name, "".join(value.type for value in values))
         first, span = self._first_use.setdefault(name, (form, module.span))
-        if symbol.productions and len(first.types) == len(values) and first != form:
+        if symbol.heads and len(first.types) == len(values) and first != form:
             what = f"as on {span.seen_from(module.span)}, this argument of {quoted(name)}"
             for value, node, wanted in zip(values, nodes, first.types, strict=True):
                 self.expressions.expect(value, node.span, wanted, what)
@@ -90,7 +90,7 @@ class Successors:
         return Emit(form, values, module.span)
 
     def _fits_head(self, symbol: Symbol, module: syntax.Module) -> bool:
-        head = symbol.productions[0].head if symbol.productions else module
+        head = [*symbol.heads, module][0]
         if len(head.arguments) == len(module.arguments):
             return True
         takes = counted(len(head.arguments), "argument") if head.arguments else "no arguments"

@@ -35,6 +35,20 @@ class Comparison(Expression):
 
 
 @dataclass(eq=False)
+class Text(Expression):
+    text: str
+
+
+@dataclass(eq=False)
+class Loop(Expression):
+    """`body for name in source`, as the argument of a call."""
+
+    body: Expression
+    name: Name
+    source: Expression
+
+
+@dataclass(eq=False)
 class Argument:
     name: Name | None
     value: Expression
@@ -79,6 +93,29 @@ class Production:
 
 
 @dataclass(eq=False)
+class Clause:
+    """An event's `rate`, `weight` or `pick`."""
+
+    word: Name
+    value: Expression
+    per: Name | None
+    each: Name | None
+
+
+@dataclass(eq=False)
+class Event(Production):
+    clauses: list[Clause]
+
+
+@dataclass(eq=False)
+class Phase:
+    name: Name
+    until: Expression | None
+    duration: Expression | None
+    following: Name | None
+
+
+@dataclass(eq=False)
 class Interval:
     low: Expression | None
     high: Expression | None
@@ -111,9 +148,11 @@ class Axiom:
 
 
 @dataclass(eq=False)
-class Steps:
-    span: Span
-    count: Expression
+class Clock:
+    """`steps`, `time` or `dt`."""
+
+    word: Name
+    value: Expression
 
 
 @dataclass(eq=False)
@@ -130,4 +169,4 @@ class Broken:
     names: list[str]
 
 
-Statement = Param | Definition | Declaration | Axiom | Steps | Use | Production | Broken
+Statement = Param | Definition | Declaration | Axiom | Clock | Use | Production | Phase | Broken

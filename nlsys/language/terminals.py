@@ -6,8 +6,9 @@ from nlsys.language import primitives, syntax
 from nlsys.language.arguments import match_arguments, unnamed
 from nlsys.language.checked import Apply, Constant, Emit, Expression, constant_value
 from nlsys.language.diagnostics import quoted
-from nlsys.language.expressions import Context, Expressions
+from nlsys.language.expressions import Expressions
 from nlsys.language.folding import POISON, number, poisoned
+from nlsys.language.names import Context
 from nlsys.support import symbols
 from nlsys.support.symbols import CHOICE, NUMBER, VECTOR, Form
 

@@ -87,8 +87,25 @@ def local(q: Quaternion, v: Vector) -> Vector:
 
 
 @helper
+def _twice_atan(x: float) -> float:
+    """A series that is exact to rounding for x up to 1/4."""
+    z = x * x
+    z2 = z * z
+    z4 = z2 * z2
+    low = (-1 / 3 + z * (1 / 5)) + z2 * (-1 / 7 + z * (1 / 9))
+    middle = (-1 / 11 + z * (1 / 13)) + z2 * (-1 / 15 + z * (1 / 17))
+    high = (-1 / 19 + z * (1 / 21)) + z2 * (-1 / 23 + z * (1 / 25))
+    return 2 * (x + x * z * (low + z4 * (middle + z4 * high)))
+
+
+@helper
 def aim(v: Vector) -> tuple[float, float]:
     """Return the yaw and pitch that turn H to a direction given along H, L and U."""
+    x, y, z = v
+    if 1e-100 < x < 1e100 and max(abs(y), abs(z)) < x / 2:
+        # Most turns are small, and the tangents of their halves smaller still.
+        flat, whole = math.sqrt(x * x + y * y), math.sqrt(x * x + y * y + z * z)
+        return _twice_atan(y / (x + flat)) + 0.0, 0.0 - _twice_atan(z / (flat + whole))
     # Adding to zero keeps -0 out of the string.
     return math.atan2(v[1] + 0.0, v[0]), math.atan2(0.0 - v[2], math.hypot(v[0], v[1]))
 

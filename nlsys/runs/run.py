@@ -1,14 +1,18 @@
 """One grammar with all its settings and a seed, from which any of its neurons can be grown."""
 
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from nlsys.engine import growth
 from nlsys.engine.bytecode import Program
+from nlsys.engine.growth import Grown, Growth, generator
 from nlsys.neuron.provenance import Provenance, Setting
 from nlsys.neuron.string import String
 from nlsys.runs.threads import checkpoint
 from nlsys.support.errors import GrowthError
-from nlsys.support.limits import Limits, Schedule
+from nlsys.support.limits import Limits, Schedule, on_step
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,36 @@ class Run:
     seed: int
 
     def grow(self, index: int) -> tuple[String, Provenance]:
-        random, schedule = growth.generator(self.seed, index), self.schedule
+        with self._naming(index):
+            return self._stamped(self._start(index).finish(self.schedule.stop), index)
+
+    def develop(self, index: int, every: float) -> Iterator[tuple[float, String, Provenance]]:
+        """Yield a neuron at the times 0, `every`, twice that, and so on, and at the stop.
+
+        A run without a stop ends with the first at which it is adult.
+        """
+        growth, dt, stop = self._start(index), self.schedule.dt, self.schedule.stop
+        for count in itertools.count():
+            time = on_step(count * every, dt)
+            time = stop if time >= stop * (1 - 1e-12) else time
+            with self._naming(index):
+                grown = growth.snapshot(time)
+            yield time, *self._stamped(grown, index)
+            if time == stop or (stop == math.inf and grown.is_adult):
+                return
+
+    def _start(self, index: int) -> Growth:
+        random = generator(self.seed, index)
+        return Growth(self.program, random, self.schedule, self.limits, checkpoint)
+
+    def _stamped(self, grown: Grown, index: int) -> tuple[String, Provenance]:
+        origin = self.grammar, self.digest, self.seed, index
+        clock = grown.steps, grown.time, self.schedule.dt
+        return grown.string, Provenance(*origin, *clock, dict(self.params))
+
+    @contextmanager
+    def _naming(self, index: int) -> Iterator[None]:
         try:
-            string, steps = growth.grow(self.program, random, schedule, self.limits, checkpoint)
+            yield
         except GrowthError as error:
             raise type(error)(f"{error}\nnote: in neuron {index} of seed {self.seed}") from None
-        clock = steps, schedule.time_after(steps), schedule.dt
-        origin = self.grammar, self.digest, self.seed, index
-        return string, Provenance(*origin, *clock, dict(self.params))

@@ -28,7 +28,7 @@ signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from nlsys\.([\w.]+) import (\w*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^from nlsys\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -37,9 +37,11 @@ def _sources(file: Path) -> dict[Path, bytes]:
     """Return the text of a file and of all that it imports from nlsys."""
     text = file.read_bytes()
     found = {file: text}
-    for module, name in _IMPORT.findall(text):
+    for module, names in _IMPORT.findall(text):
         path = _PACKAGE.joinpath(*module.decode().split("."))
-        found |= _sources((path / name.decode() if path.is_dir() else path).with_suffix(".py"))
+        listed = [path / name for name in re.findall(r"(?:^|[(,])\s*(\w+)", names.decode())]
+        for each in listed if path.is_dir() else [path]:
+            found |= _sources(each.with_suffix(".py"))
     return found
 
 
@@ -66,16 +68,39 @@ def _cache_folder(file: Path) -> Path | None:
     return folder if _writable(folder) else None
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+def cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Apply one of Numba's decorators, with the function's own cache folder."""
     folder = _cache_folder(Path(function.__code__.co_filename))
     usual = numba.config.CACHE_DIR
     # Numba reads this setting while it decorates, and not afterwards.
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return decorator(cache=folder is not None)(function)
     finally:
         numba.config.CACHE_DIR = usual
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+    return cast(Function, cached(functools.partial(numba.njit, **_OPTIONS), function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a kernel that, like a helper, counts no references."""
+    return cast(Function, cached(functools.partial(numba.njit, _nrt=False, **_OPTIONS), function))
+
+
+def _inner(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    template = compiled.get_call_template
+
+    def widened(arguments: Any, keywords: Any) -> Any:
+        # Otherwise each constant, and each width of integer, is compiled for anew.
+        wide = (numba.int64 if isinstance(x, numba.types.Integer) else x for x in arguments)
+        return template(tuple(wide), keywords)
+
+    compiled.get_call_template = widened
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
@@ -83,18 +108,17 @@ def helper(function: Function) -> Function:
 
     It counts no references, so arrays pass through it for free, and it cannot allocate any.
     """
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-    return cast(Function, compiled(function))
+    return _inner(function, forceinline=True, _nrt=False)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a helper that stays a function of its own, to keep rare work out of a hot loop."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return _inner(function, _nrt=False)
 
 
 def allocating(function: Function) -> Function:
     """Compile a subroutine that may allocate, at the price of counting references."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    return _inner(function, _nrt=True)
 
 
 @intrinsic

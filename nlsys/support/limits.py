@@ -54,32 +54,28 @@ class Limits:
 
 @dataclass(frozen=True)
 class Schedule:
-    """How many steps to take, and how long each is. Without `steps`, a run ends when adult."""
+    """How long a step is, and the time at which a run stops if it is not adult before."""
 
-    steps: int | None
     dt: float
-    end: float | None = None
-    """The time at which the last step is cut off, if time ends the run."""
+    stop: float
+    is_by_time: bool
+    """Whether a time, and not a number of steps, was given for that."""
 
     @classmethod
     def of(cls, steps: int | None, time: float | None, dt: float) -> "Schedule":
         dt = duration("dt", dt, may_be_zero=False)
-        if steps is not None:
-            steps = min(whole_number("steps", steps, 0), FOREVER)
-        if time is None:
-            return cls(steps, dt)
-        time = duration("time", time, may_be_zero=True)
-        # 0.9 / 0.3 is a little over 3, which must not make a fourth step.
-        needed = math.ceil(min(time / dt * (1 - 1e-12), FOREVER))
-        return cls(steps, dt) if steps is not None and steps < needed else cls(needed, dt, time)
+        by_steps = math.inf if steps is None else min(whole_number("steps", steps, 0), FOREVER) * dt
+        by_time = (
+            math.inf if time is None else on_step(duration("time", time, may_be_zero=True), dt)
+        )
+        return cls(dt, min(by_steps, by_time), by_time < by_steps)
 
-    @property
-    def last_dt(self) -> float:
-        if self.end is None or self.steps is None:
-            return self.dt
-        left = self.end - (self.steps - 1) * self.dt
-        # A whole last step is exactly as long as it is in a longer run.
-        return self.dt if left > self.dt - 2e-12 * self.end else left
 
-    def time_after(self, steps: int) -> float:
-        return self.end if self.end is not None and steps == self.steps else steps * self.dt
+def on_step(time: float, dt: float) -> float:
+    """Move a time onto a whole step that it misses only by rounding, so no sliver is left over.
+
+    >>> on_step(0.9, 0.3) == 3 * 0.3 != 0.9
+    True
+    """
+    whole = round(min(time / dt, FOREVER)) * dt
+    return whole if abs(whole - time) <= 1e-12 * time else time

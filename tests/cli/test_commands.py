@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import nlsys
-from nlsys.language.shipped import shipped_grammars
+from nlsys.language.shipped import shipped_models
 
 FIXED_KEYS = """name samples stems sections branch_points tips spines total_length total_area
 total_volume max_order max_strahler max_path_distance max_radial_distance mean_section_length
@@ -118,7 +118,7 @@ def test_a_library_needs_no_axiom(nlsys_command):
     nlsys_command("check lib.npp main.npp")
 
 
-@pytest.mark.parametrize("name", shipped_grammars())
+@pytest.mark.parametrize("name", shipped_models())
 def test_a_shipped_grammar_is_listed_and_its_copy_grows_the_same(nlsys_command, name):
     assert re.search(rf"^{name} +\w.*\.$", nlsys_command("list").out, re.MULTILINE)
     nlsys_command(f"new {name}")

@@ -1,0 +1,87 @@
+"""The instructions for events. They are compiled when a grammar first has any."""
+
+import math
+
+from nlsys.engine import bytecode as op
+from nlsys.engine import cable, clocks, intervals
+from nlsys.engine import memory as at
+from nlsys.engine.memory import EXAMPLE, RUNNING, Memory, operand
+from nlsys.support.bundle import Part
+from nlsys.support.jit import helper, signed
+
+
+def _run(m: Memory, pc: int) -> int:
+    status, m.state[at.ADDRESS] = _act(m, pc)
+    return status
+
+
+PART = Part(_run, EXAMPLE)
+
+
+@helper
+def _act(m: Memory, pc: int) -> tuple[int, int]:
+    r, state, random, opcode = m.r, m.state, m.random, operand(m.code, pc)
+    a, b, c = operand(m.code, pc + 1), operand(m.code, pc + 2), operand(m.code, pc + 3)
+    if opcode == op.BOUND:
+        low, high = r[operand(m.code, pc + 4)], r[operand(m.code, pc + 5)]
+        r[a], r[a + 1] = intervals.bound(operand(m.code, pc + 6), r[b], r[c], low, high)
+        return RUNNING, pc + 7
+    if opcode == op.CHOOSE:
+        address = operand(m.code, pc + 1 + clocks.choose_clock(m, random))
+        return (at.STORM, pc) if clocks.is_storm(m) else (RUNNING, address)
+    if opcode == op.NEXT_SITE:
+        return RUNNING, clocks.next_site(m, a, signed(r[b]))
+    if opcode == op.SET_SITE:
+        clocks.set_site(m, a, r[b], r[c])
+        return RUNNING, pc + 4
+    if opcode == op.NEXT_CLOCK:
+        return RUNNING, pc + 3 if clocks.next_clock(m, b) else a
+    if opcode == op.SET_CLOCK:
+        clocks.set_clock(m, a, r[b], r[c])
+        return RUNNING, pc + 4
+    if opcode == op.PLAN:
+        return clocks.plan(m, a, pc + 2, random)
+    if opcode == op.ACCEPT:
+        return RUNNING, pc + 4 if random.random() * r[c] < r[b] else a
+    if opcode == op.REJECT:
+        clocks.reject(m)
+        return RUNNING, pc + 1
+    if opcode == op.FREEZE:
+        span = r[op.SPAN]
+        clocks.set_window(m, 0.0)
+        r[op.SPAN] = span / 2
+        return RUNNING, pc + 1
+    if opcode == op.SCATTER:
+        r[a], state[at.EVENT] = clocks.scatter(m, b, r[c], random), b
+        return (RUNNING, pc + 4) if r[a] < math.inf else (at.UNBOUNDED, pc)
+    if opcode == op.DRAW_SITE:
+        return clocks.draw_site(m, pc, random)
+    if opcode == op.HOLD:
+        return (RUNNING, pc + 3) if clocks.hold(m, a, b) else (at.HELD_FULL, pc)
+    if opcode == op.NEXT_HELD:
+        state[at.THEN], state[at.RULE] = c, b
+        r[op.TIME] = r[op.BORN] = r[op.NOW]
+        return RUNNING, b if clocks.next_held(m) else a
+    if opcode == op.UNLIST:
+        _unlist(m)
+        return RUNNING, pc + 1
+    if opcode == op.PLACE:
+        cable.place(m, a, r[b])
+        return RUNNING, pc + 3
+    if opcode == op.AHEAD:
+        r[a] = cable.ahead(m)
+        return RUNNING, pc + 2
+    cable.split(m, a)
+    state[at.CHANGED] = 1
+    return RUNNING, pc + 2
+
+
+@helper
+def _unlist(m: Memory) -> None:
+    """Take the module at hand out of the waiting ones, keeping their order."""
+    row, kept = 1 - m.state[at.ROW], 0
+    m.state[at.FUEL] -= m.state[at.WAITING] // 2
+    for index in range(m.state[at.WAITING]):
+        m.live[row, kept] = m.live[row, index]
+        kept += m.live[row, index] != m.state[at.MODULE]
+    m.state[at.WAITING] = kept

@@ -1,0 +1,141 @@
+"""All that the machine reads and writes, and the reasons for which it returns."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.support.jit import helper, unsigned
+
+Words = NDArray[np.float64]
+Links = NDArray[np.uint32]
+Integers = NDArray[np.int64]
+
+(
+    RUNNING,
+    DONE,
+    PAUSED,  # at the stop, from where it can end or go on
+    OUT_OF_FUEL,
+    FAULT,
+    UNBOUNDED,  # a rate
+    STORM,
+    STEP_LIMIT,
+    STRING_FULL,
+    LIVE_FULL,
+    STACK_FULL,
+    MOVES_FULL,
+    ARBORS_FULL,
+    SLOTS_FULL,
+    HELD_FULL,
+) = range(15)
+
+STORM_RINGS = 100_000
+
+# The entries of `state`.
+(
+    ADDRESS,
+    FUEL,
+    MODULE,  # the record that is being rewritten
+    RULE,  # the address at which that began
+    TAIL,  # the last record before the gap that its successor fills
+    AFTER,  # the first record behind that gap
+    USED,  # words of the string
+    HEIGHT,  # of the stack
+    OFFERED,  # weights
+    ROW,  # of `live` that this step reads; it writes the other
+    CURSOR,
+    LIVE,
+    WAITING,  # live modules in the other row
+    THEN,  # where to go when the live modules are done
+    COLUMN,  # of the layout that says where each goes: its rule or its probe
+    CHANGED,  # whether this step has rewritten anything
+    STEPS,  # whole ones, so far
+    TICKS,  # those that took any work
+    MOST_TICKS,
+    WATCHING,  # whether the phase needs steps even if no module does
+    FINAL,  # whether the stop ends the run
+    IS_LAST_PART,
+    ADULT,
+    # Frames and tallies.
+    MOVES,  # successors that shifted what follows them
+    REFRESHED,  # how many of those have been seen to
+    INHERITED,  # whether the module being rewritten carried such a shift
+    RETRYING,  # whether the walk at hand was cut short by a full stack
+    RECOUNT,
+    ARBORS,  # rows of their table
+    CHANGED_ARBOR,  # the first of a list
+    # Events.
+    SLOTS,
+    FREE_SLOT,  # the first of a list
+    DUE_SLOT,  # likewise, of those to be weighed
+    STALE,  # what has happened to make weights stale
+    EVENT,  # the one at hand
+    SLOT,
+    HELD,  # sites picked for it
+    FIRED,  # how many of those have been seen to
+    RINGS,
+    REJECTED,  # in this window
+    # Fixed by the program.
+    PROBES,  # the address from which on all code belongs to probes
+    FRAME_SIZE,
+    WATCHED,  # a bit for each word of a frame that anything depends on
+    TALLY_END,  # the column after the last tally
+    RENEWED,  # all that makes any weight stale
+    TIMED,  # whether any rate changes by itself
+    CLOCKED,  # whether time can matter while no module changes
+    FRAMES_PART,  # the addresses of the machine code of the parts that it needs
+    EVENTS_PART,
+    STATE_SIZE,
+) = range(50)
+
+
+class Memory(NamedTuple):
+    code: Links
+    layout: Links
+    events: Integers
+    r: Words
+    """The registers."""
+    state: Integers
+    words: Words
+    """The string, as `store.py` describes it."""
+    links: Links
+    """A view of `words`."""
+    live: Links
+    stack: Words
+    moves: Words
+    """For each shift, the record and the frame behind it."""
+    arbors: Words
+    """Tallies and clocks: a row for the neuron, one for what is in no arbor, and one for each."""
+    slots: Links
+    """A row for each module or edge that an event could pick, as `sites.py` describes it."""
+    tree: Words
+    """Sums of their weights."""
+    held: Words
+    """For each picked site, the record and the fraction."""
+    random: np.random.Generator
+
+
+def _example() -> Memory:
+    """Return a memory with the right types, for the parts of the machine to be compiled for."""
+    floats, links, integers = (np.zeros((2, 2), kind) for kind in (float, np.uint32, np.int64))
+    return Memory(
+        links[0], links, integers, floats[0], integers[0], floats[0], links[0], links, floats[0],
+        floats[0], floats, links, floats, floats, np.random.default_rng(0),
+    )  # fmt: skip
+
+
+EXAMPLE = _example()
+
+
+@helper
+def operand(code: Links, address: int) -> int:
+    return code[unsigned(address)]
+
+
+@helper
+def copy(target: Words, to: int, source: Words, start: int, count: int) -> None:
+    # As a `while`, or it would be vectorised at a cost that a few words never repay.
+    stop = to + count
+    while to < stop:
+        target[unsigned(to)] = source[unsigned(start)]
+        to, start = to + 1, start + 1

@@ -1,0 +1,173 @@
+"""Compiles the choice among a rule's arrows, and the writing of successors.
+
+A symbol with `->` arrows gets a routine that a step runs. One with `=>` arrows gets a routine that
+successors call in place of writing it. Whatever can stay in the string and be rewritten later also
+gets a probe, which asks without drawing whether any arrow could ever apply again.
+"""
+
+from collections.abc import Iterator
+
+from nlsys.engine import bytecode as op
+from nlsys.engine.assembler import Assembler, Label
+from nlsys.engine.probes import could_be
+from nlsys.engine.routine import Routine
+from nlsys.language.checked import Again, Arrow, Emit, Grammar, Item, Repeat, Rule, constant_value
+from nlsys.language.diagnostics import Span
+from nlsys.support import symbols
+from nlsys.support.symbols import Form
+
+# What changes the turtle's state, beyond its pose.
+_TALLIED = (symbols.PUSH, symbols.ARBOR, symbols.SAMPLE)
+_MARKING = (symbols.JUNCTION, symbols.SOMA)
+
+
+def _may_change_its_mind(rule: Rule) -> bool:
+    return any(arrow.condition.volatile for arrow in rule.arrows)
+
+
+class Rewriting:
+    def __init__(self, grammar: Grammar, out: Assembler) -> None:
+        self.grammar, self.out = grammar, out
+        rules = {form: rule for form, rule in grammar.rules.items() if rule.arrows}
+        # A `=>` that did not apply is tried again in later steps, if its answer could change.
+        live = {f: r for f, r in rules.items() if not r.immediate or _may_change_its_mind(r)}
+        self.called = {f: Routine(out, f, r) for f, r in rules.items() if r.immediate}
+        self.stepped = {form: Routine(out, form, rule) for form, rule in live.items()}
+        self.probed = {form: Routine(out, form, rule) for form, rule in live.items()}
+        self.framed = {*live, *(event.form for event in grammar.events)}
+
+    def has_notes(self, form: Form) -> bool:
+        is_needed = form in self.framed or form.name in _TALLIED or form.name in self.out.counters
+        return is_needed and self.out.frame == op.FULL_FRAME
+
+    def write_axiom(self) -> None:
+        routine = Routine(self.out, None, Rule(self.grammar.axiom_span, False, []))
+        self.out.place(head=routine.rule.span)
+        self.successor(routine, self.grammar.axiom)
+        self.out.write(op.END)
+
+    def write_rules(self) -> None:
+        for form, routine in self.called.items():
+            self._called(form, routine)
+        for form, routine in self.stepped.items():
+            self._stepped(form, routine)
+
+    def write_probes(self) -> None:
+        for routine in self.probed.values():
+            possible = Label()
+            routine.enter()
+            for arrow in routine.rule.arrows:
+                test = could_be(arrow.condition, True, self.grammar.phases, arrow.span)
+                self.out.write(op.JUMP_IF, possible, *routine.value(test))
+            self.out.write(op.PARK)
+            self.out.place(possible)
+            self.out.write(op.KEEP)
+            routine.write_lets()
+
+    def _stepped(self, form: Form, routine: Routine) -> None:
+        routine.enter()
+        for arrow in self.choices(routine):
+            self.replace(form, routine, arrow)
+        if _may_change_its_mind(routine.rule):
+            self.out.write(op.JUMP, self.probed[form].start)
+        else:
+            self.out.write(op.PARK)
+        routine.write_lets()
+
+    def take_out(self, form: Form) -> None:
+        if self.has_notes(form):
+            self.out.write(op.DROP)
+        self.out.write(op.BEGIN)
+
+    def replace(self, form: Form, routine: Routine, arrow: Arrow) -> None:
+        out = self.out
+        self.take_out(form)
+        if out.frame:
+            out.write(op.COPY, op.TURTLE, routine.frame, out.frame)
+        self.successor(routine, arrow.successor)
+        if out.frame:
+            had_effect = form.name in (symbols.TURN, symbols.MOVE, *_TALLIED, *_MARKING)
+            out.write(op.SHIFT, routine.frame, int(had_effect))
+        out.write(op.END)
+
+    def _called(self, form: Form, routine: Routine) -> None:
+        routine.enter_called()
+        for arrow in self.choices(routine):
+            self.successor(routine, arrow.successor, is_called=True)
+            self.out.write(op.RETURN)
+        self.emit(form, list(range(routine.first, routine.first + form.width)))
+        self.out.write(op.RETURN)
+        routine.write_lets()
+
+    def choices(self, routine: Routine) -> Iterator[Arrow]:
+        """Write the choice among a rule's arrows, and yield each where its successor is to start.
+
+        The code after the last is for when none applies.
+        """
+        out, stays, starts = self.out, Label(), [(arrow, Label()) for arrow in routine.rule.arrows]
+        weighted: Span | None = None
+
+        def conclude(without_weights: Label, plain: Label | int) -> None:
+            if weighted:
+                site = routine.site(weighted, routine.name, [])
+                out.write(op.PICK, without_weights, plain, site=site)
+            else:
+                out.write(op.JUMP, without_weights)
+
+        for arrow, start in starts:
+            fails = Label()
+            if constant_value(arrow.condition) is None:
+                out.write(op.JUMP_UNLESS, fails, *routine.value(arrow.condition))
+            if arrow.weight is None:
+                conclude(start, start)
+            else:
+                weighted = weighted or arrow.span
+                out.write(op.WEIGH, start, *routine.value(arrow.weight))
+            out.place(fails)
+        conclude(stays, 0)
+        for arrow, start in starts:
+            out.place(start)
+            yield arrow
+        out.place(stays)
+
+    def successor(self, routine: Routine, items: list[Item], is_called: bool = False) -> None:
+        out, loops = self.out, []
+        for item in items:
+            if isinstance(item, Repeat):
+                done = Label()
+                out.write(op.REPEAT, done, *routine.value(item.times))
+                loops.append((out.place(), done))
+            elif isinstance(item, Again):
+                body, done = loops.pop()
+                out.write(op.AGAIN, body)
+                out.place(done)
+            else:
+                self._module(routine, item, is_called, is_last=item is items[-1])
+
+    def _module(self, routine: Routine, item: Emit, is_called: bool, is_last: bool) -> None:
+        values = [each for argument in item.arguments for each in routine.value(argument)]
+        values = values[: item.form.width]
+        callee = self.called.get(item.form)
+        if callee is None:
+            self.emit(item.form, values)
+            return
+        opcode = op.TAIL_CALL if is_called and is_last else op.CALL
+        # Only a routine that is called can be entered again before it has finished.
+        saved = routine.kept if is_called and not is_last else 0
+        self.out.write(
+            opcode, callee.start, routine.first, saved, callee.first, len(values), *values
+        )
+
+    def emit(self, form: Form, values: list[int]) -> None:
+        out = self.out
+        out.write(op.SPROUT if form in self.stepped else op.EMIT, out.form(form), *values)
+        if not out.frame:
+            return
+        if form.name == symbols.TURN:
+            out.write(op.TURN, *(values + [out.constant(0)] * 2)[:3])
+        elif form.name == symbols.MOVE:
+            out.write(op.ADVANCE, *values)
+        elif form.name in (symbols.PUSH, symbols.POP):
+            out.write(op.PUSH if form.name == symbols.PUSH else op.POP, out.frame)
+        if self.has_notes(form) or (out.frame == op.FULL_FRAME and form.name in _MARKING):
+            out.write(op.NOTE)

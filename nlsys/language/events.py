@@ -1,0 +1,178 @@
+"""Checks events, and splits each into what its clocks share and what each site has to itself."""
+
+from dataclasses import replace
+
+from nlsys.language import functions, syntax
+from nlsys.language.checked import (
+    DRAW,
+    LOOK,
+    Apply,
+    Bind,
+    Constant,
+    Emit,
+    Event,
+    Expression,
+    Failure,
+    If,
+    Let,
+    Query,
+    Require,
+    constant_value,
+)
+from nlsys.language.diagnostics import Report, Span, quoted
+from nlsys.language.folding import FALSE, PERHAPS, SURELY, Builder, number, poisoned
+from nlsys.language.names import CABLE, Context, Scope
+from nlsys.language.primitives import COUNT, NOT_NEGATIVE
+from nlsys.language.queries import GLOBAL, OF_ARBOR, OF_STEP
+from nlsys.language.rules import Rules
+from nlsys.support import symbols
+from nlsys.support.symbols import NUMBER, Form
+
+# A piece of cable is known by the sample that it leads to.
+CABLE_FORM = Form(symbols.SAMPLE, NUMBER)
+# What it takes to cut an edge in two.
+CUTTING_FORMS = (CABLE_FORM, Form(symbols.MOVE, NUMBER), Form(symbols.TURN, NUMBER * 3))
+
+_SHARED_BY = {"neuron": GLOBAL, "arbor": GLOBAL | OF_ARBOR | {"kind"}}
+_NOT_BETWEEN_RINGS = {
+    DRAW: "draw once, into an argument of the module, or give weights to the event's arrows",
+    LOOK: "look around in the successor instead",
+    **dict.fromkeys(OF_STEP, "an event knows nothing of steps; use 'time'"),
+}
+
+
+def check_cable_event(node: syntax.Event, scope: Scope, rules: Rules) -> Event | None:
+    if node.head.arguments:
+        help = "ask for last_radius, path_distance or position instead"
+        rules.build.error(node.head.span, "'cable' takes no arguments", help)
+        return None
+    event = _event(node, Context(scope, on_cable=True), CABLE_FORM, node.head, rules, SURELY)
+    rules.successors.reached = PERHAPS
+    for form in CUTTING_FORMS if event else ():
+        rules.successors.note(Emit(form, [], node.head.span))
+    return event
+
+
+def check_event(
+    node: syntax.Event, scope: Scope, form: Form, first: syntax.Module, rules: Rules, reached: int
+) -> Event | None:
+    """Return the event for one form of its symbol, or None if it can never happen."""
+    return _event(node, Context(scope), form, first, rules, reached)
+
+
+def _event(
+    node: syntax.Event,
+    outside: Context,
+    form: Form,
+    first: syntax.Module,
+    rules: Rules,
+    reached: int,
+) -> Event | None:
+    build = rules.build
+    rule, context = rules.rule(form, [node], first, outside, reached)
+    clauses = _clauses(node, outside.on_cable, build.report)
+    if clauses is None:
+        return None
+    per = clauses["rate"].per.text if clauses["rate"].per else None
+    values: dict[str, Expression] = {"weight": number(1), "pick": number(1)}
+    with build.running(reached):
+        for word, clause in clauses.items():
+            span, what = clause.value.span, "the number to pick" if word == "pick" else f"a {word}"
+            value = rules.expressions.typed(clause.value, context, NUMBER, what)
+            values[word] = build.require(
+                value, what, COUNT if word == "pick" else NOT_NEGATIVE, span
+            )
+            if word != "pick":
+                _refuse_chance(value, what, span, build)
+            if per and word != "weight" and (own := value.needs - _SHARED_BY[per] - {DRAW}):
+                message = f"one clock serves the whole {per}, so {what} cannot depend on "
+                build.error(span, message + _named(min(own)), "move that part to 'weight'")
+    for arrow in rule.arrows:
+        _refuse_chance(arrow.condition, "an event's condition", arrow.span, build)
+    rate, weight = (values["rate"], values["weight"]) if per else _split(values["rate"], build)
+    applies = functions.reduced("or", build, rule.span, FALSE, *(a.condition for a in rule.arrows))
+    weight = build.choose(applies, weight, number(0))
+    if poisoned(rate, weight) or 0 in map(constant_value, (rate, weight, values["pick"])):
+        return None
+    each_step = clauses["rate"].each is not None
+    return Event(rule, form, outside.on_cable, per, each_step, rate, weight, values["pick"])
+
+
+def _named(need: str) -> str:
+    return need if " " in need else quoted(need)
+
+
+def _refuse_chance(value: Expression, what: str, span: Span, build: Builder) -> None:
+    for need in sorted(value.needs & _NOT_BETWEEN_RINGS.keys()):
+        build.error(span, f"{what} cannot depend on {_named(need)}", _NOT_BETWEEN_RINGS[need])
+
+
+def _clauses(node: syntax.Event, on_cable: bool, report: Report) -> dict[str, syntax.Clause] | None:
+    clauses = {clause.word.text: clause for clause in reversed(node.clauses)}
+    rate, mistakes = clauses.get("rate"), []
+    if rate is None:
+        mistakes.append((node.head.span, "this event has no rate", "add one, as in 'rate 0.1'"))
+    for clause in node.clauses:
+        word, per, each = clause.word, clause.per, clause.each
+        if clause is not clauses[word.text]:
+            mistakes.append((word.span, f"'{word.text}' is given twice", "remove one of the two"))
+        elif clause is not rate and (misplaced := per or each):
+            mistakes.append((misplaced.span, "this belongs to the rate", "move it there"))
+        elif clause is not rate and rate and not rate.per:
+            message = f"'{word.text}' needs a clock that several share"
+            mistakes.append((word.span, message, "add 'per arbor' or 'per neuron' to the rate"))
+        elif per and per.text not in _SHARED_BY:
+            help = "write 'per arbor' or 'per neuron'; without it, each module or µm has its own"
+            mistakes.append((per.span, f"a clock cannot be per {quoted(per.text)}", help))
+        elif each and (each.text != "step" or per or not on_cable):
+            message = "only the cable's own rate can be saved up, and only 'each step'"
+            mistakes.append((each.span, message, f"write event {CABLE} rate 0.1 each step"))
+    for mistake in mistakes:
+        report.error(*mistake)
+    return None if mistakes else clauses
+
+
+def _split(rate: Expression, build: Builder) -> tuple[Expression, Expression]:
+    """Return the factor that all sites have in common, and the rest of the rate.
+
+    A change in time or in the neuron then costs one evaluation, instead of one for each site.
+    """
+    if rate.needs <= GLOBAL:
+        return rate, number(1)
+    assert isinstance(rate, Require)
+    common, own = _factors(rate.value, build)
+    return common, replace(rate, value=own)
+
+
+def _factors(node: Expression, build: Builder) -> tuple[Expression, Expression]:
+    """Return two factors of a product. The first is global, and never negative."""
+    one = number(1)
+    if node.needs and node.needs <= GLOBAL and _never_negative(node):
+        return node, one
+    if isinstance(node, Let):
+        return _factors(node.value, build)
+    if not (isinstance(node, Apply) and node.name in ("*", "/") and node.needs & GLOBAL):
+        return one, node
+    (a, b), (c, d) = (_factors(operand, build) for operand in node.operands)
+    return build.apply(node.name, node.span, a, c), build.apply(node.name, node.span, b, d)
+
+
+def _never_negative(node: Expression) -> bool:
+    match node:
+        case Constant(value=float(value)):
+            return value >= 0
+        case Query() | Failure():
+            return True
+        case Let(value) | Require(value) | Bind(body=value):
+            return _never_negative(value)
+        case If(_, then, otherwise):
+            return _never_negative(then) and _never_negative(otherwise)
+        case Apply(name="exp" | "sqrt" | "abs" | "hypot" | "cosh"):
+            return True
+        case Apply(name="+" | "*" | "/" | "min", operands=operands):
+            return all(map(_never_negative, operands))
+        case Apply(name="max", operands=operands):
+            return any(map(_never_negative, operands))
+        case Apply(name="^", operands=[base, _]) | Apply(name="clamp", operands=[_, base, _]):
+            return _never_negative(base)
+    return False

@@ -1,0 +1,30 @@
+"""What a production can ask, grouped by what the answer depends on."""
+
+from nlsys.support.symbols import CHOICE, NUMBER, VECTOR
+
+POSE = ("position", "heading", "left", "up")
+# Carried along by the turtle.
+OF_PATH = {
+    "kind", "order", "path_distance", "branch_length", "branch_age", "since_junction",
+    "until_junction", "last_radius", "soma_position",
+}  # fmt: skip
+OF_ARBOR = {"arbor_tips", "arbor_length", "arbor_count"}
+OF_NEURON = {"tips", "total_length", "count"}
+OF_STEP = {"step", "dt"}
+# These change by themselves, while the string stands still.
+TIMED = {"time", "age", "branch_age"}
+# These change along one edge of the cable.
+ALONG_EDGE = {
+    "position", "path_distance", "branch_length", "since_junction", "until_junction", "last_radius",
+}  # fmt: skip
+TALLIES = OF_ARBOR | OF_NEURON
+# The same wherever in the neuron they are asked.
+GLOBAL = OF_NEURON | {"time", "phase"}
+
+COUNTS = ("count", "arbor_count")
+SPECIAL_FORMS = (*COUNTS, "best", "average", "directions", "error")
+QUERIES = {
+    **dict.fromkeys(sorted((OF_PATH | TALLIES | OF_STEP | TIMED) - set(COUNTS)), NUMBER),
+    **dict.fromkeys((*POSE, "soma_position"), VECTOR),
+    "phase": CHOICE,
+}

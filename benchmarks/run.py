@@ -1,6 +1,6 @@
 """Measures speed, scaling, memory and start-up. Exits with 1 if a target is missed.
 
-python benchmarks/run.py [speed] [memory] [start]
+python benchmarks/run.py [memory] [speed] [tropism] [start]
 """
 
 import os
@@ -12,14 +12,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import W1, Figure, ceiling, in_turns, rate, ratio, user_time
+from harness import HERE, W1, Figure, ceiling, in_turns, rate, ratio, user_time
 
 NLSYS = [sys.executable, "-m", "nlsys"]
 
 
-def with_stems(count: int) -> str:
-    assert "{8}" in W1
-    return W1.replace("{8}", f"{{{count}}}")
+def with_stems(count: int, grammar: str = W1) -> str:
+    assert "{8}" in grammar
+    return grammar.replace("{8}", f"{{{count}}}")
 
 
 def speed(folder: Path) -> Iterator[Figure]:
@@ -33,6 +33,15 @@ def speed(folder: Path) -> Iterator[Figure]:
     # Past 64 MiB a neuron is built in fresh memory, which the system must first supply.
     yield Figure("time for 1,000 times W1's neuron, over W1's", 1000 * ratio(small, huge))
     yield Figure("the same without the system's time", 1000 * ratio(small, huge_own))
+
+
+def tropism(folder: Path) -> Iterator[Figure]:
+    steered = (HERE / "w1_tropism.npp").read_text(encoding="utf-8")
+    plain, small, tenfold = in_turns(
+        rate(W1, 200), rate(steered, 200), rate(with_stems(80, steered), 20)
+    )
+    yield Figure("W1 with a tropism, over W1", ratio(small, plain), ">=", 0.5)
+    yield Figure("its time for 10 times the neuron", 10 * ratio(small, tenfold), "<=", 12)
 
 
 _PEAK = """
@@ -66,6 +75,8 @@ def start(folder: Path) -> Iterator[Figure]:
     first = seconds(*grow)
     rest = seconds(*NLSYS, "stats", "cell.swc") + seconds(*NLSYS, "convert", "cell.swc", "cell.ply")
     yield Figure("first grow, with compilation, seconds", first, "<=", 30)
+    everything = seconds(*NLSYS, "grow", "cultured", "--seed", "1", "-o", "cell.nps")
+    yield Figure("with the parts for queries and events too", first + everything, "<=", 30)
     yield Figure("first grow, stats and mesh together, seconds", first + rest)
     warm, numba = in_turns(
         lambda: seconds(*grow), lambda: seconds(sys.executable, "-c", "import numba")
@@ -76,7 +87,7 @@ def start(folder: Path) -> Iterator[Figure]:
 
 def main(wanted: list[str]) -> int:
     # A child's peak memory starts at its parent's, so that comes before this process has grown.
-    benchmarks = {each.__name__: each for each in (memory, speed, start)}
+    benchmarks = {each.__name__: each for each in (memory, speed, tropism, start)}
     if unknown := set(wanted) - set(benchmarks):
         sys.exit(f"no benchmark is named {min(unknown)}; there are {', '.join(benchmarks)}")
     all_met = True

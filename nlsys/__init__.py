@@ -19,6 +19,7 @@ from nlsys.support.limits import Limits
 from nlsys.support.version import __version__
 
 if TYPE_CHECKING:
+    from nlsys.analysis.birth_death import BirthDeath
     from nlsys.api.model import Model, load, parse
     from nlsys.api.neuron import Neuron, draw
     from nlsys.api.reading import read
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Atom",
+    "BirthDeath",
     "FileError",
     "GrammarError",
     "GrowthError",
@@ -55,6 +57,7 @@ __all__ = [
 
 # Imported on first use, so that checking a grammar never waits for NumPy or Numba.
 _HOMES = {
+    "analysis.birth_death": ("BirthDeath",),
     "api.model": ("Model", "load", "parse"),
     "api.neuron": ("Neuron", "draw"),
     "api.reading": ("read",),

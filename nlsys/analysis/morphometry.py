@@ -147,3 +147,14 @@ def _accumulate(
                 strahler[parent] = 2 * strahler[section]
             elif strahler[section] == strahler[parent] // 2:
                 strahler[parent] |= 1
+
+
+def branches_at(morphology: Morphology, distances: Floats) -> NDArray[np.int64]:
+    """Return how many sections go on from each path distance: those with start <= r < end."""
+    measured = morphometry_of(morphology)
+    ends, parents = measured.path_distances, measured.sections.parents
+    starts = np.where(parents < 0, 0.0, ends[parents])
+    # A fork or tip that lies at r but for rounding lies at r.
+    beyond = distances * (1 + _CLOSED) + _CLOSED
+    begun, ended = (np.searchsorted(np.sort(each), beyond, "right") for each in (starts, ends))
+    return begun - ended

@@ -14,12 +14,14 @@ from nlsys.language.checker import check
 from nlsys.language.diagnostics import Report
 from nlsys.language.files import File, parse_grammar, read_grammar
 from nlsys.support.errors import FileError, NlsysWarning, SettingError
-from nlsys.support.limits import FOREVER, MAX_SEED, Limits, Schedule, whole_number
+from nlsys.support.limits import FOREVER, MAX_SEED, Limits, Schedule, quantity, whole_number
 from nlsys.support.paths import PathLike, as_path, is_file, is_saved_neuron
 
 if TYPE_CHECKING:
     from nlsys.api.neuron import Neuron
     from nlsys.engine.bytecode import Program
+    from nlsys.neuron.provenance import Provenance
+    from nlsys.neuron.string import String
     from nlsys.runs.run import Run
 
 # Few enough digits to type again, and to survive a spreadsheet.
@@ -130,6 +132,31 @@ class Model:
         run = self._run(seed, steps, time, dt, params, limits)
         return in_order(lambda index: grown(run, index), indices, jobs)
 
+    def snapshots(
+        self,
+        *,
+        every_steps: int | None = None,
+        every_time: float | None = None,
+        seed: int | None = None,
+        steps: int | None = None,
+        time: float | None = None,
+        dt: float | None = None,
+        params: Mapping[str, Any] | None = None,
+        limits: Limits | None = None,
+        index: int = 0,
+    ) -> Iterator[tuple[float, "Neuron"]]:
+        """Yield the time and the neuron at the start, at regular steps or times, and at the end.
+
+        Each is what `grow` gives when stopped there.
+        """
+        if (every_steps is None) == (every_time is None):
+            raise SettingError("give either every_steps or every_time")
+        index = whole_number("index", index, 0, FOREVER)
+        run = self._run(seed, steps, time, dt, params, limits)
+        if every_time is None:
+            every_time = whole_number("every_steps", every_steps, 1, FOREVER) * run.schedule.dt
+        return developed(run, index, quantity("every_time", every_time, may_be_zero=False))
+
     def _run(
         self,
         seed: int | None,
@@ -176,7 +203,16 @@ class Model:
 
 
 def grown(run: "Run", index: int) -> "Neuron":
+    return _neuron(*run.grow(index))
+
+
+def developed(run: "Run", index: int, every: float) -> Iterator[tuple[float, "Neuron"]]:
+    run.check_snapshots(every)
+    return ((time, _neuron(string, stamp)) for time, string, stamp in run.develop(index, every))
+
+
+def _neuron(string: "String", provenance: "Provenance") -> "Neuron":
     from nlsys.api.neuron import Neuron
 
-    string, provenance = run.grow(index)
-    return Neuron(string, name=f"{run.grammar}-{index:04d}", provenance=provenance)
+    name = f"{provenance.grammar}-{provenance.index:04d}"
+    return Neuron(string, name=name, provenance=provenance)

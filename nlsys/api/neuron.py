@@ -6,11 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.provenance import Provenance
 from nlsys.neuron.string import String
 from nlsys.render import output
 from nlsys.support import atomic
+from nlsys.support.arrays import distances_of
 from nlsys.support.errors import FileError, GrowthError, NlsysWarning, SettingError
 from nlsys.support.paths import PathLike, as_path, check_suffix, is_saved_neuron
 
@@ -76,6 +79,13 @@ class Neuron:
         from nlsys.analysis.summary import summarise
 
         return summarise(self.name, self.string, self.morphology) | {"seed": self._seed}
+
+    def branches_at(self, distances: ArrayLike) -> Any:
+        """Return how many branches go on from a path distance in µm, or an array for several."""
+        from nlsys.analysis.morphometry import branches_at
+
+        counts = branches_at(self.morphology, distances_of(distances))
+        return counts if counts.ndim else int(counts)
 
     def mesh(self, *, sides: int = 12, spines: bool = True) -> "pyvista.PolyData":
         """Return the surface in µm, with `sides` faces around each tube."""

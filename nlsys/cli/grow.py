@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
+import nlsys
 from nlsys.cli.folders import fill, spare_reconstruction
-from nlsys.cli.inputs import Inputs, Maker
+from nlsys.cli.inputs import Inputs
 from nlsys.cli.options import Format, Growth, Overwrite, option
 from nlsys.support.errors import SettingError
 from nlsys.support.paths import SUFFIXES, as_path, check_suffix, is_folder
 
-_GROWN = re.compile(r"-[0-9]{4,}$")
+_GROWN = re.compile(r"-[0-9]{4,}(-(step|time)[0-9.]+)?$")
 
 
 def grow(
@@ -38,31 +39,31 @@ def grow(
         _print(model, growth, format)
         return
     path = as_path(out)
-    needs_folder = path.suffix.lower() not in SUFFIXES and (growth.count or format)
+    needs_folder = path.suffix.lower() not in SUFFIXES and (growth.count or growth.every or format)
     if needs_folder or out.endswith(("/", os.sep)) or is_folder(path):
         _fill(model, growth, path, format or Format.swc, overwrite)
         return
     check_suffix(path)
-    if growth.count not in (None, 1):
+    if growth.is_several:
         raise SettingError(
-            f"{path}: with -n, OUT is a folder, so leave the suffix out; --format picks the "
-            "format, and 'nlsys render' draws several neurons in one file"
+            f"{path}: with -n or --every, OUT is a folder, so leave the suffix out; --format "
+            "picks the format, and 'nlsys render' draws several in one file"
         )
     if format and path.suffix.lower() != f".{format}":
         raise SettingError(f"{path}: the suffix disagrees with --format {format}")
     spare_reconstruction(path, overwrite)
-    for neuron in Inputs([model], growth, grammars_only=True).each(lambda make: make()):
+    for neuron in Inputs([model], growth, grammars_only=True).neurons():
         neuron.save(path)
 
 
 def _print(model: str, growth: Growth, format: Format | None) -> None:
-    if format and growth.count not in (None, 1):
+    if format and growth.is_several:
         raise SettingError(f"a {format} file holds one neuron; add -o FOLDER for several")
     inputs = Inputs([model], growth, grammars_only=True)
     from nlsys.api.neuron import tell, text_of
     from nlsys.neuron.string import text_blocks
 
-    for neuron in inputs.each(lambda make: make()):
+    for neuron in inputs.neurons():
         if format:
             text, notes = text_of(neuron, path := Path(neuron.name), format)
             tell(path, notes)
@@ -76,8 +77,7 @@ def _fill(model: str, growth: Growth, folder: Path, format: Format, overwrite: b
     inputs = Inputs([model], growth, grammars_only=True)
     from nlsys.api.neuron import text_of
 
-    def file(make: Maker) -> tuple[str, str, list[str]]:
-        neuron = make()
+    def file(neuron: "nlsys.Neuron") -> tuple[str, str, list[str]]:
         name = f"{neuron.name.lstrip('.')}.{format}"
         return name, *text_of(neuron, folder / name, format)
 

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -11,6 +11,7 @@ import nlsys
 from nlsys.cli.folders import neurons_in
 from nlsys.cli.messages import note, with_progress
 from nlsys.cli.options import Growth
+from nlsys.cli.snapshots import Every
 from nlsys.language.shipped import shipped_grammars
 from nlsys.support.errors import FileError
 from nlsys.support.paths import as_path, is_folder, is_saved_neuron
@@ -19,7 +20,11 @@ if TYPE_CHECKING:
     from nlsys.runs.run import Run
 
 Result = TypeVar("Result")
-Maker = Callable[[], "nlsys.Neuron"]
+Maker = Callable[[], Iterable["nlsys.Neuron"]]
+
+
+def _fail(error: FileError) -> None:
+    raise error
 
 
 class Inputs:
@@ -41,19 +46,33 @@ class Inputs:
         if flags and not self.grows:
             note(f"ignored {', '.join(flags)}, as no input is a grammar")
 
+    def neurons(self) -> Iterator["nlsys.Neuron"]:
+        return self.each(lambda neuron: neuron)
+
     def keep_first(self, count: int) -> None:
         self.count = min(self.count, count)
 
-    def each(self, task: Callable[[Maker], Result]) -> Iterator[Result]:
-        """Run a task on what makes each neuron, on threads, and yield the results in order."""
+    def each(
+        self,
+        task: Callable[["nlsys.Neuron"], Result],
+        unreadable: Callable[[FileError], None] = _fail,
+    ) -> Iterator[Result]:
+        """Run a task on each neuron or snapshot, on threads, and yield the results in order."""
         from nlsys.runs.threads import in_order
 
-        makers = itertools.islice(self._makers(), self.count)
-        return with_progress(in_order(task, makers, self.growth.jobs), self.count)
+        def work(make: Maker) -> Iterable[Result]:
+            try:
+                results = map(task, make())
+            except FileError as error:
+                unreadable(error)
+                return []
+            # On one thread, snapshots need not wait for each other in memory.
+            return results if self.growth.jobs == 1 else list(results)
+
+        batches = in_order(work, itertools.islice(self._makers(), self.count), self.growth.jobs)
+        return itertools.chain.from_iterable(with_progress(batches, self.count))
 
     def _makers(self) -> Iterator[Maker]:
-        from nlsys.api.model import grown
-
         stems = [source.stem for source in self._sources if isinstance(source, Path)]
         first = self.growth.index or 0
         indices = range(first, first + (self.growth.count or 1))
@@ -62,7 +81,7 @@ class Inputs:
             if isinstance(source, Path):
                 yield partial(_read, source, str(source) if is_ambiguous else source.stem)
             else:
-                yield from (partial(grown, source, index) for index in indices)
+                yield from (partial(_grow, source, at, self.growth.snapshots) for at in indices)
 
     def _resolve(self, name: str) -> "list[Path] | list[Run]":
         path = as_path(name)
@@ -84,7 +103,19 @@ class Inputs:
         return run
 
 
-def _read(path: Path, name: str) -> "nlsys.Neuron":
+def _read(path: Path, name: str) -> Iterable["nlsys.Neuron"]:
     neuron = nlsys.read(path)
     neuron.name = name
-    return neuron
+    return [neuron]
+
+
+def _grow(run: "Run", index: int, every: Every | None) -> Iterator["nlsys.Neuron"]:
+    from nlsys.api.model import developed, grown
+
+    if every is None:
+        yield grown(run, index)
+        return
+    every = every.within(run.schedule)
+    for time, neuron in developed(run, index, every.time(run.schedule)):
+        neuron.name += f"-{every.label(time, run.schedule)}"
+        yield neuron

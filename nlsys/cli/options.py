@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from nlsys.cli.snapshots import Every
 from nlsys.language.diagnostics import quoted
 from nlsys.support.errors import SettingError
 from nlsys.support.limits import (
@@ -18,7 +19,7 @@ from nlsys.support.limits import (
     MAX_STEPS,
     MAX_WORK,
     Limits,
-    duration,
+    quantity,
     whole_number,
 )
 
@@ -59,7 +60,13 @@ class Growth:
     time: Annotated[
         float | None, option("--time", metavar="T", help="Stop at time T, if that is earlier.")
     ] = None
-    dt: Annotated[float | None, option("--dt", metavar="DT", help="The time of a step.")] = None
+    dt: Annotated[
+        float | None, option("--dt", metavar="DT", help="The time that a step takes.")
+    ] = None
+    every: Annotated[
+        str | None,
+        option("--every", metavar="X", help="Take snapshots: every X, steps=K or time=T."),
+    ] = None
     settings: Settings = None
     jobs: Annotated[int, option("--jobs", "-j", metavar="J", help="Threads to work on.")] = 1
     max_memory: Annotated[
@@ -85,15 +92,21 @@ class Growth:
                 whole_number(flag, value, least, most)
         for flag, span in (("--time", self.time), ("--dt", self.dt)):
             if span is not None:
-                duration(flag, span, may_be_zero=flag == "--time")
+                quantity(flag, span, may_be_zero=flag == "--time")
+        self.snapshots = None if self.every is None else Every.of(self.every)
         self.params = params_of(self.settings)
         self.limits = Limits(memory=self.max_memory, steps=self.max_steps, work=self.max_work)
+
+    @property
+    def is_several(self) -> bool:
+        return self.count not in (None, 1) or self.every is not None
 
     @property
     def given(self) -> list[str]:
         """The flags that were given, of those that only a grammar can heed."""
         flags = {"--seed": self.seed, "--steps": self.steps, "--time": self.time, "--dt": self.dt}
         flags |= {"-n": self.count, "--index": self.index, "--set": len(self.params) or None}
+        flags["--every"] = self.snapshots and self.snapshots.amount
         return [flag for flag, value in flags.items() if value is not None]
 
 

@@ -44,5 +44,5 @@ def render(
             f"{name}: holds {inputs.count:,} neurons, but one file shows at most "
             f"{output.MAX_SHEET}; add -n to draw only the first few"
         )
-    neurons = inputs.each(lambda make: make())
+    neurons = inputs.neurons()
     nlsys.draw(neurons, path, sides=sides, spines=not no_spines, view=view, size=size)

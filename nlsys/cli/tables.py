@@ -26,7 +26,9 @@ def _flattened(rows: list[Row]) -> list[Row]:
     """Give each count within a row a column, such as `symbols.t`, which every row then has."""
     columns: list[tuple[str, str | None]] = []
     for key, value in rows[0].items():
-        inner = sorted({name for row in rows for name in row[key]}) if type(value) is dict else None
+        inner = list(value) if type(value) is dict else None
+        if key == "symbols":
+            inner = sorted({name for row in rows for name in row[key]})
         columns += [(key, None)] if inner is None else [(key, name) for name in inner]
     return [
         {
@@ -52,15 +54,16 @@ def _as_text(name: str) -> str:
 
 
 def as_table(rows: list[Row]) -> str:
+    flat = _flattened(rows)
     if len(rows) <= MOST_COLUMNS:
-        flat = _flattened(rows)
         return _aligned([[key, *(row[key] for row in flat)] for key in flat[0]])
-    known = [[row[key] for row in rows if row[key] is not None] for key in _HEADLINE]
+    keys = [*_HEADLINE, *(f"branches_at.{name}" for name in rows[0].get("branches_at", ()))]
+    known = [[row[key] for row in flat if row[key] is not None] for key in keys]
     return _aligned(
         [
-            ["name", *_HEADLINE],
-            *([row["name"], *(row[key] for key in _HEADLINE)] for row in rows),
-            [""] * (1 + len(_HEADLINE)),
+            ["name", *keys],
+            *([row["name"], *(row[key] for key in keys)] for row in flat),
+            [""] * (1 + len(keys)),
             ["mean", *(statistics.fmean(values) if values else None for values in known)],
             ["sd", *(statistics.stdev(values) if len(values) > 1 else None for values in known)],
         ]

@@ -78,7 +78,12 @@ def _times(a: float, b: float) -> float:
 def set_site(m: Memory, event: int, low: float, high: float) -> None:
     length = _length(m, event) if low or high else 0.0
     sites.weigh(m, m.state[at.SLOT], event, _times(length, max(high, 0.0)))
-    if m.events[event, op.TIMED_SITES] and low != high:
+    # To a shared clock it matters only whether there is anything to pick.
+    if (
+        m.events[event, op.TIMED_SITES]
+        and low != high
+        and (low <= 0 or not m.events[event, op.SHARED])
+    ):
         m.arbors[0, m.events[event, op.COLUMN] + op.LOOSENESS] += _times(length, high - low)
 
 
@@ -109,8 +114,8 @@ def set_clock(m: Memory, event: int, low: float, high: float) -> None:
         m.state[at.EVENT] = event
     r[op.TOTAL] += rate
     r[op.SLACK] += _times(weight, high - low if low != high else 0.0)
-    if not is_shared:
-        r[op.SLACK] += _times(abs(high), m.arbors[0, column + op.LOOSENESS])
+    looseness = m.arbors[0, column + op.LOOSENESS]
+    r[op.SLACK] += _times(abs(high), 1.0 * (looseness > 0) if is_shared else looseness)
 
 
 @subroutine

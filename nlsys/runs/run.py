@@ -1,6 +1,5 @@
 """One grammar with all its settings and a seed, from which any of its neurons can be grown."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,8 +10,11 @@ from nlsys.engine.growth import Grown, Growth, generator
 from nlsys.neuron.provenance import Provenance, Setting
 from nlsys.neuron.string import String
 from nlsys.runs.threads import checkpoint
-from nlsys.support.errors import GrowthError
+from nlsys.support.errors import GrowthError, SettingError
 from nlsys.support.limits import Limits, Schedule, on_step
+
+MAX_SNAPSHOTS = 100_000
+_TOO_MANY = f"that makes over {MAX_SNAPSHOTS:,} snapshots of one neuron; take them less often"
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,17 @@ class Run:
         with self._naming(index):
             return self._stamped(self._start(index).finish(self.schedule.stop), index)
 
+    def check_snapshots(self, every: float) -> None:
+        if MAX_SNAPSHOTS < self.schedule.stop / every < math.inf:
+            raise SettingError(_TOO_MANY)
+
     def develop(self, index: int, every: float) -> Iterator[tuple[float, String, Provenance]]:
         """Yield a neuron at the times 0, `every`, twice that, and so on, and at the stop.
 
         A run without a stop ends with the first at which it is adult.
         """
         growth, dt, stop = self._start(index), self.schedule.dt, self.schedule.stop
-        for count in itertools.count():
+        for count in range(MAX_SNAPSHOTS + 1):
             time = on_step(count * every, dt)
             time = stop if time >= stop * (1 - 1e-12) else time
             with self._naming(index):
@@ -43,6 +49,7 @@ class Run:
             yield time, *self._stamped(grown, index)
             if time == stop or (stop == math.inf and grown.is_adult):
                 return
+        raise SettingError(_TOO_MANY)
 
     def _start(self, index: int) -> Growth:
         random = generator(self.seed, index)

@@ -26,7 +26,7 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
     raise SettingError(f"{name} must be a whole number {wanted}, not {value!r}")
 
 
-def duration(name: str, value: object, may_be_zero: bool) -> float:
+def quantity(name: str, value: object, may_be_zero: bool) -> float:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if is_number and 0 <= value <= 1e300 and (may_be_zero or value):  # type: ignore[operator]
         return float(value)  # type: ignore[arg-type]
@@ -63,10 +63,10 @@ class Schedule:
 
     @classmethod
     def of(cls, steps: int | None, time: float | None, dt: float) -> "Schedule":
-        dt = duration("dt", dt, may_be_zero=False)
+        dt = quantity("dt", dt, may_be_zero=False)
         by_steps = math.inf if steps is None else min(whole_number("steps", steps, 0), FOREVER) * dt
         by_time = (
-            math.inf if time is None else on_step(duration("time", time, may_be_zero=True), dt)
+            math.inf if time is None else on_step(quantity("time", time, may_be_zero=True), dt)
         )
         return cls(dt, min(by_steps, by_time), by_time < by_steps)
 

@@ -11,17 +11,40 @@ SYMBOLS = ("A", "B", "C", "D")
 WHOLES = [0, 1, 2, 2, "n", "n", ("max", ("-", "n", 1), 0), ("choice", 0, 1, 2)]
 WEIGHTS = [None, 0.1, 0.2, ("*", 0.1, "n"), ("uniform", 0, 0.3)]
 COUNTS = [None] * 8 + [0, 2, "n", ("choice", 0, 1, 2)]
+QUESTIONS = [
+    "kind",
+    "order",
+    "path_distance",
+    "branch_length",
+    "since_junction",
+    "last_radius",
+    "soma_position.y",
+    "age",
+    "branch_age",
+    "tips",
+    "total_length",
+    "count(A)",
+    "count(t)",
+    "arbor_tips",
+    "arbor_length",
+    "arbor_count(B)",
+]
+BLIND, POSE, EVERYTHING = range(3)
 
 
 class Author:
     def __init__(self, random, asks):
-        self.pick, self.between, self.asks = random.choice, random.randint, asks
+        self.pick, self.between, self.asks = random.choice, random.randint, asks > BLIND
+        # Only a few in each grammar, as the engine follows up only what is asked for.
+        self.questions = random.sample(QUESTIONS, random.randint(1, 5) * (asks == EVERYTHING))
         self.immediate = set(random.sample(SYMBOLS[2:], random.randint(0, 2)))
         self.names, self.symbol, self.weighs = ["x"], None, False
 
     def real(self, depth=0):
         kinds = ["number", "name", "draw", *["query"] * self.asks, *["call"] * 2 * (depth < 2)]
-        match self.pick(kinds):
+        match self.pick(kinds + ["ask"] * 3 * bool(self.questions)):
+            case "ask":
+                return "ask", self.pick(self.questions)
             case "number":
                 return self.pick([0, 1, -1, 0.5, -0.7, 1.3, 2])
             case "name":
@@ -47,7 +70,10 @@ class Author:
 
     def item(self, depth):
         kinds = [*SYMBOLS, "t", "t", "r", "r", "u'", "Z", *["["] * 2 * (depth < 2)]
+        kinds += ["u'", "u'", "u'", "J'", "J''", "G"] * bool(self.questions)
         kind = self.pick(kinds + ["toward", "axis"] * self.asks)
+        if kind in ("J'", "J''", "G"):
+            return Item(kind, () if kind == "J'" else (self.between(5, 7),))
         if kind in SYMBOLS:
             # A `=>` calls another only with a smaller n, and only while n is positive, so it ends.
             shrinks = {self.symbol, kind} <= self.immediate
@@ -75,21 +101,25 @@ class Author:
         for index in range(count):
             closes = is_last and index == count - 1
             # Weights mostly get a plain arrow after them. The rest test the error.
-            is_sure = closes and self.weighs and (symbol == "t" or self.between(0, 15))
+            is_sure = closes and self.weighs and (symbol not in SYMBOLS or self.between(0, 15))
             condition = None if is_sure else self.pick([None, self.condition(), self.condition()])
             if symbol in self.immediate:
                 condition = ("and", (">=", "n", 1), condition) if condition else (">=", "n", 1)
             weight = self.pick(WEIGHTS) if self.weighs and not closes else None
             arrows.append(Arrow(weight, self.successor(), condition))
         heads = [("n", "x")] + ([] if symbol in self.immediate else [(0, "x"), (1, "x")])
-        head = ("x",) if symbol == "t" else heads[0] if is_last else self.pick(heads)
+        head = heads[0] if is_last else self.pick(heads)
+        head = head if symbol in SYMBOLS else ("x",)
         return Production(head, lets, arrows)
 
     def grammar(self):
         start = [Item("A", (2, 0.2)), Item("t", (1,)), Item("B", (1, 1))]
         axiom = [*self.successor(), *start, *self.successor()]
         rules = {}
-        for symbol in (*SYMBOLS, *["t"] * self.between(0, 1)):
+        for symbol in (
+            *SYMBOLS,
+            *self.pick([[], ["t"], *[["u'"], ["J''"]] * bool(self.questions)]),
+        ):
             count, self.weighs = self.between(1, 2), self.between(0, 1)
             rules[symbol] = [self.production(symbol, at == count - 1) for at in range(count)]
         return Grammar(axiom, rules, self.immediate)

@@ -5,6 +5,7 @@ Expressions are nested tuples that it can both print and evaluate.
 """
 
 import math
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 PREAMBLE = "param n = 1\nparam x = 0.5\nterminal Z\ndef twice(v) = v + v + uniform(0, 1)\n"
 OUTSIDE = {"n": 1, "x": 0.5}
 AXES = {"heading": 0, "left": 1, "up": 2}
-VOLATILE = {"uniform", "normal", "bernoulli", "choice", "twice", "query", "step"}
+VOLATILE = {"uniform", "normal", "bernoulli", "choice", "twice", "query", "ask", "step"}
 BINARY = {
     "+": lambda a, b: a + b,
     "-": lambda a, b: a - b,
@@ -69,13 +70,14 @@ class Module:
     symbol: str
     args: list = field(default_factory=list)
     settled: bool = False
+    born: int = 0
 
 
 def show(node):
     if not isinstance(node, tuple):
         return node if isinstance(node, str) else f"({node!r})"
     name, *parts = node
-    if name in ("query", "step"):
+    if name in ("query", "ask", "step"):
         return ".".join(parts) or name
     parts = [show(part) for part in parts]
     if name == "if":
@@ -117,22 +119,64 @@ def rotation(axis, angle):
     return np.eye(3) + math.sin(angle) * k + (1 - math.cos(angle)) * k @ k
 
 
+LENGTHS = ("path_distance", "branch_length", "since_junction")
+START = dict.fromkeys([*LENGTHS, "kind", "order", "last_radius", "soma_position.y", "born"], 0)
+START |= {"arbor": None, "sample": None}
+
+
+def carried(path, module, position):
+    """Return what the turtle carries, once it has passed a module."""
+    if module.symbol == "u'":
+        edge = math.dist(position, path["sample"][1]) if path["sample"] else 0
+        path = path | {name: path[name] + edge for name in LENGTHS}
+        return path | {"last_radius": module.args[0], "sample": (id(module), position)}
+    return path | {
+        "[": {"branch_length": 0, "born": module.born},
+        "J'": {"order": path["order"] + 1, "since_junction": 0},
+        "J''": {"kind": sum(module.args), "arbor": id(module)},
+        "G": {"soma_position.y": position[1]},
+    }.get(module.symbol, {})
+
+
+def totals_of(string):
+    """Return the answers about the neuron, by None, and about each arbor, by a tuple."""
+    turtle, totals, tips = Turtle(), defaultdict(Counter), {}
+    for module in string:
+        before = turtle.state[2]
+        turtle.follow(module)
+        path = turtle.state[2]
+        totals[None][f"count({module.symbol})"] += 1
+        totals[path["arbor"],][f"arbor_count({module.symbol})"] += 1
+        if module.symbol == "u'":
+            totals[None]["total_length"] += path["path_distance"] - before["path_distance"]
+            totals[path["arbor"],]["arbor_length"] += (
+                path["path_distance"] - before["path_distance"]
+            )
+            tips.pop(before["sample"] and before["sample"][0], None)
+            tips[id(module)] = path["arbor"]
+    for arbor in tips.values():
+        totals[None]["tips"] += 1
+        totals[arbor,]["arbor_tips"] += 1
+    return totals
+
+
 class Turtle:
-    """A position, and a matrix whose columns are H, L and U."""
+    """A position, a matrix whose columns are H, L and U, and what it carries along its path."""
 
     def __init__(self, state=None):
-        self.state, self.stack = state or (np.zeros(3), np.eye(3)), []
+        self.state, self.stack = state or (np.zeros(3), np.eye(3), START), []
 
     def follow(self, module):
-        position, axes = self.state
+        position, axes, path = self.state
+        if module.symbol == "[":
+            self.stack.append(self.state)
+        self.state = position, axes, carried(path, module, position)
         if module.symbol == "t":
-            self.state = position + module.args[0] * axes[:, 0], axes
+            self.state = position + module.args[0] * axes[:, 0], axes, path
         elif module.symbol == "r":
             for axis, angle in zip(np.eye(3)[::-1], module.args, strict=False):
                 axes = axes @ rotation(axis, angle)
-            self.state = position, axes
-        elif module.symbol == "[":
-            self.stack.append(self.state)
+            self.state = position, axes, path
         elif module.symbol == "]":
             self.state = self.stack.pop()
 
@@ -149,11 +193,13 @@ class Application:
     names: dict
     lets: dict
     place: tuple
+    age: int = 0
 
 
 class Rewriter:
     def __init__(self, grammar, seed):
         self.grammar, self.step, self.written = grammar, 0, 0
+        self.totals, self.born = totals_of([]), 0
         self.random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
 
     def value(self, node, at, place=None):
@@ -172,6 +218,8 @@ class Rewriter:
         if name == "query":
             vector = place[0] if parts[0] == "position" else place[1][:, AXES[parts[0]]]
             return vector["xyz".index(parts[1])]
+        if name == "ask":
+            return self.answer(parts[0], at, place[2])
         lazy = {
             "step": lambda: self.step,
             "if": lambda: part(1) if part(0) else part(2),
@@ -190,12 +238,20 @@ class Rewriter:
         }
         return (eager | BINARY | CALLS)[name](*map(part, range(len(parts))))
 
+    def answer(self, question, at, path):
+        if question in path:
+            return path[question]
+        if question.endswith("age"):
+            return at.age if question == "age" else max(self.step - path["born"], 0)
+        return self.totals[(path["arbor"],) if "arbor" in question else None][question]
+
     def offers(self, module, place):
         """Yield each arrow whose head matches, with the names that it sees."""
         for production in self.grammar.rules.get(module.symbol, []):
             pairs = list(zip(production.head, module.args, strict=True))
             if all(isinstance(wanted, str) or wanted == value for wanted, value in pairs):
-                at = Application(OUTSIDE | dict(pairs), production.lets, place)
+                age = max(self.step - module.born, 0)
+                at = Application(OUTSIDE | dict(pairs), production.lets, place, age)
                 yield from ((arrow, at) for arrow in production.arrows)
 
     def choose(self, module, place):
@@ -251,6 +307,7 @@ class Rewriter:
     def module(self, item, at, turtle, immediate):
         args = [self.value(arg, at, turtle.state if immediate else None) for arg in item.args]
         module = Module(item.symbol, turtle.turn_for(item.how, *args) if item.how else args)
+        module.born = self.born
         chosen = item.symbol in self.grammar.immediate and self.choose(module, turtle.state)
         if chosen:
             yield from self.write(chosen[0].successor, chosen[1], turtle, True)
@@ -261,6 +318,7 @@ class Rewriter:
         self.written += 1
         if self.written > 2000:
             raise TooLong
+        module.born = self.born
         turtle.follow(module)
         return module
 
@@ -270,6 +328,7 @@ class Rewriter:
         string = list(self.write(self.grammar.axiom, outside, turtle, True))
         for self.step in range(steps):
             turtle, following = Turtle(), []
+            self.totals, self.born = totals_of(string), self.step + 1
             for module in string:
                 chosen = not module.settled and self.choose(module, turtle.state)
                 if chosen:

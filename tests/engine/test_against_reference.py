@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import event, given, note, reject, settings
 from hypothesis import strategies as st
-from random_grammars import Author
+from random_grammars import BLIND, EVERYTHING, POSE, Author
 from reference import Rewriter, TooLong, Turtle, WrongWeights, text_of
 
 import nlsys
@@ -25,7 +25,7 @@ def points_of(modules):
     return np.reshape(points, (-1, 3))
 
 
-@pytest.mark.parametrize("asks", [False, True], ids=["blind", "asking the turtle"])
+@pytest.mark.parametrize("asks", [BLIND, POSE, EVERYTHING], ids=["blind", "pose", "everything"])
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(
     random=st.randoms(use_true_random=True),

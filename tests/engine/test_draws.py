@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from judging import LEVEL
 from scipy import stats
 
 import nlsys
 
 COUNT = 40_000
-# One correct sampler in 10,000 would fail.
-LEVEL = 1e-4
 
 
 def drawn(expression):

@@ -5,12 +5,10 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from judging import LEVEL, SIGMAS
 from scipy import stats
 
 import nlsys
-
-# Two-sided, so a correct engine fails one such comparison in 16,000.
-SIGMAS = 4
 
 
 def history(name, steps, **settings):
@@ -42,7 +40,7 @@ def test_section_5_3_has_geometric_lengths():
     cells = nlsys.load("coin").population(8000, seed=1)
     lengths = Counter(min(len(cell.string) - 1, 7) for cell in cells)
     expected = [8000 / 2 ** min(length + 1, 7) for length in range(8)]
-    assert stats.chisquare([lengths[length] for length in range(8)], expected).pvalue > 1e-4
+    assert stats.chisquare([lengths[length] for length in range(8)], expected).pvalue > LEVEL
 
 
 def test_section_5_4_counts_down():
@@ -95,7 +93,7 @@ def test_table_3_has_its_junction_forms_and_its_identities(table_3):
         assert row["total_length"] == pytest.approx(2 * (symbols["u'"] - 6))
     weights = {"00": 0.6, "01": 0.3, "000": 0.025, "010": 0.025, "011": 0.025, "012": 0.025}
     expected = [forms.total() * weight for weight in weights.values()]
-    assert stats.chisquare([forms[form] for form in weights], expected).pvalue > 1e-4
+    assert stats.chisquare([forms[form] for form in weights], expected).pvalue > LEVEL
 
 
 def test_the_benchmark_lays_its_expected_cable(pytestconfig):

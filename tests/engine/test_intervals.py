@@ -1,0 +1,40 @@
+"""A bound that is too tight would silently lose events, so each is held against the function."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+
+from nlsys.engine import intervals
+from nlsys.language import primitives
+
+ENDS = [-40, -7, -3, -2, -1, -0.5, -1e-3, 0, 1e-3, 0.5, 1, 1.5, 2, 3, 7, 40]
+
+
+@numba.njit
+def bound(which, a, b, c, d):
+    return intervals.bound(which, a, b, c, d)
+
+
+@pytest.mark.parametrize("name", [n for n in intervals.OPERATIONS if n not in ("clamp", "either")])
+def test_a_bound_holds_every_value_and_closes_on_a_point(name):
+    random, which = np.random.default_rng(1), intervals.OPERATIONS.index(name)
+
+    def value(x, y):
+        if name in primitives.TESTS:
+            return float(primitives.TESTS[name](x, y))
+        return primitives.compute(name, [x] if name in primitives.OF_ONE else [x, y])
+
+    for _ in range(1500):
+        (a, b), (c, d) = np.sort(random.choice(ENDS, (2, 2))).tolist()
+        d = c if random.random() < 0.4 else d
+        low, high = bound(which, a, b, c, d)
+        inside = [(random.uniform(a, b), random.uniform(c, d)) for _ in range(6)]
+        whole = [(a, y) for y in range(math.ceil(c), math.floor(d) + 1)][:3]
+        for x, y in [*inside, *whole, (a, c), (a, d), (b, c), (b, d)]:
+            if (found := value(x, y)) is not None:
+                assert low - 1e-12 * abs(found) <= found <= high + 1e-12 * abs(found), (a, b, c, d)
+        x, y = inside[0]
+        if (found := value(x, y)) is not None and not (name == "atan2" and x == 0):
+            assert bound(which, x, x, y, y) == pytest.approx((found, found))

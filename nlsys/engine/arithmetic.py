@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nlsys.support.jit import allocating, subroutine
+from nlsys.support.jit import allocating, helper, subroutine
 
 FUNCTIONS = (
     "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log2",
@@ -72,14 +72,19 @@ def function(which: int, a: float, b: float, c: float) -> float:
     if which == _ATAN2:
         return math.atan2(a + 0.0, b + 0.0)
     if which == _HYPOT:
-        # The library's guards against overflow cost more than the rest of a norm.
-        length = math.sqrt(a * a + b * b)
-        return length if 1e-150 < length < 1e150 else math.hypot(a, b)
+        return math.hypot(a, b)
     if which == _MIN:
         return a if a < b else b
     if which == _MAX:
         return a if a > b else b
     return math.nan if b > c else b if a < b else c if a > c else a
+
+
+@helper
+def norm(x: float, y: float, z: float) -> float:
+    # The library's guards against overflow cost several times the rest.
+    length = math.sqrt(x * x + y * y + z * z)
+    return length if 1e-150 < length < 1e150 else math.hypot(math.hypot(x, y), z)
 
 
 @subroutine

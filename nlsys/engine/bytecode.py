@@ -28,9 +28,11 @@ from nlsys.support.symbols import Form
     UNEQUAL,
     UNIFORM,
     NORMAL,
+    NORM,  # to, a, b, c
     TALLY,  # to, arbor, column
     DRAW,  # to, a, b, which
     MATH,  # to, a, b, c, which
+    THREE,  # do the next three instructions at once; they are sums, differences and so on
     MOVE,  # to, from
     COPY,  # to, from, count
     CHECK,  # value, low, high, whether it must be whole
@@ -46,7 +48,7 @@ from nlsys.support.symbols import Form
     PICK,  # address if no weight was offered, address of the plain arrow's successor or 0
     # Rewriting.
     LOAD,  # to, count: the module's arguments, and its frame and notes if it has them
-    BEGIN,  # take the module out of the string
+    BEGIN,  # frame, its words or 0: take the module out of the string, and put the turtle there
     EMIT,  # form, arguments...
     SPROUT,  # likewise, for a module that a step can rewrite in turn
     END,  # close the string behind the successor, and take the next module
@@ -60,8 +62,9 @@ from nlsys.support.symbols import Form
     TAIL_CALL,  # likewise, but it saves nothing and does not come back
     RETURN,
     # The pose, in programs that ask about it.
-    QUERY,  # to (three), frame, which
-    TOWARD,  # to (three), x, y, z
+    AXIS,  # to (three), frame, which of `queries.POSE`
+    TOWARD,  # to (seven: the angles, and the orientation after them), x, y, z
+    ORIENT,  # what TOWARD gave
     TURN,  # yaw, pitch, roll
     ADVANCE,  # distance
     PUSH,  # words of the frame
@@ -99,7 +102,7 @@ from nlsys.support.symbols import Form
     PLACE,  # frame, fraction: go to that point of the edge
     AHEAD,  # to: the length of cable up to the next junction
     SPLIT,  # to (nine): prepare to cut the edge
-) = range(73)
+) = range(76)
 
 # Where every program takes its next module, and where it starts.
 NEXT_ADDRESS, START_ADDRESS = 0, 1

@@ -90,6 +90,17 @@ def run(
             if opcode == op.SPROUT:
                 _keep(live, state, record)
             pc += 2 + width
+            # These come only after what they follow, so they need no round of their own.
+            if operand(code, pc) == op.TURN:
+                yaw, pitch = r[operand(code, pc + 1)], r[operand(code, pc + 2)]
+                pose.turn(r, yaw, pitch, r[operand(code, pc + 3)])
+                pc, fuel = pc + 4, fuel - _SLOW // 2
+            elif operand(code, pc) == op.ORIENT:
+                pose.orient(r, TURTLE, pose.orientation(r, operand(code, pc + 1)))
+                pc += 2
+            elif operand(code, pc) == op.ADVANCE:
+                pose.advance(r, r[operand(code, pc + 1)])
+                pc += 2
             continue
         b, c = operand(code, pc + 2), operand(code, pc + 3)
         if opcode <= op.MATH:
@@ -115,6 +126,8 @@ def run(
             elif opcode == op.NORMAL:
                 value = r[b] + r[c] * random.standard_normal()
                 fuel -= 1
+            elif opcode == op.NORM:
+                value, size = arithmetic.norm(r[b], r[c], r[operand(code, pc + 4)]), 5
             elif opcode == op.TALLY:
                 value = arbors[unsigned(r[b]), c]
             elif opcode == op.DRAW:
@@ -129,6 +142,10 @@ def run(
                 pc += size
                 continue
             status = FAULT
+        elif opcode == op.THREE:
+            # If one fails, they are done again singly, so that it is known which.
+            pc += 13 if _three(code, pc + 1, r) else 1
+            continue
         elif opcode == op.MOVE:
             r[a] = r[b]
             pc += 3
@@ -188,7 +205,9 @@ def run(
             form = operand(links, 2 * module + FORM)
             links[unsigned(2 * module + NEXT)], links[unsigned(2 * module + FLAG)] = free[form], 0
             free[form] = module
-            pc += 1
+            if b:
+                _copy_frame(r, TURTLE, r, a, b)
+            pc += 3
             continue
         elif opcode == op.END:
             links[unsigned(2 * tail + NEXT)] = state[at.AFTER]
@@ -197,24 +216,15 @@ def run(
                 links[unsigned(2 * state[at.AFTER] + PREVIOUS)] = tail
         elif opcode == op.KEEP or opcode == op.PARK or opcode == op.NEXT:
             pass
-        elif opcode == op.QUERY:
-            if pose.query(r, a, b, c):
-                pc += 4
-                continue
-            status = FAULT
+        elif opcode == op.AXIS:
+            pose.axis(r, a, b, c)
+            pc += 4
+            continue
         elif opcode == op.TOWARD:
             if pose.toward(r, a, r[b], r[c], r[operand(code, pc + 4)]):
                 pc, fuel = pc + 5, fuel - _SLOW
                 continue
             status = FAULT
-        elif opcode == op.TURN:
-            pose.turn(r, r[a], r[b], r[c])
-            pc, fuel = pc + 4, fuel - _SLOW // 2
-            continue
-        elif opcode == op.ADVANCE:
-            pose.advance(r, r[a])
-            pc += 2
-            continue
         elif opcode == op.SHIFT and _ends_branch(links, layout, state[at.AFTER]):
             pc += 3
             continue
@@ -263,6 +273,22 @@ def run(
 
 
 @helper
+def _three(code: Links, pc: int, r: Words) -> bool:
+    opcode = operand(code, pc)
+    a, b, c = r[operand(code, pc + 2)], r[operand(code, pc + 6)], r[operand(code, pc + 10)]
+    x, y, z = r[operand(code, pc + 3)], r[operand(code, pc + 7)], r[operand(code, pc + 11)]
+    if opcode == op.ADD:
+        result = a + x, b + y, c + z
+    elif opcode == op.SUBTRACT:
+        result = a - x, b - y, c - z
+    elif opcode == op.MULTIPLY:
+        result = a * x, b * y, c * z
+    else:
+        result = a / x, b / y, c / z
+    return pose.put(r, operand(code, pc + 1), result)
+
+
+@helper
 def _keep(live: Links, state: Integers, record: int) -> None:
     live[unsigned(1 - state[at.ROW]), unsigned(state[at.WAITING])] = record
     state[at.WAITING] += 1
@@ -275,7 +301,10 @@ def _copy_frame(target: Words, to: int, source: Words, start: int, count: int) -
         for word in range(POSE):
             target[unsigned(to + word)] = source[unsigned(start + word)]
         to, start, count = to + POSE, start + POSE, count - POSE
-    copy(target, to, source, start, count)
+    if count == 1:
+        target[unsigned(to)] = source[unsigned(start)]
+    elif count:
+        copy(target, to, source, start, count)
 
 
 @helper

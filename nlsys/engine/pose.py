@@ -21,7 +21,7 @@ def vector(r: Words, at: int) -> rotation.Vector:
 def put(r: Words, to: int, v: rotation.Vector) -> bool:
     """Store a vector, and return whether it is finite."""
     r[unsigned(to)], r[unsigned(to + 1)], r[unsigned(to + 2)] = v
-    return v[0] * 0 + v[1] * 0 + v[2] * 0 == 0
+    return v[0] * 0.0 + v[1] * 0.0 + v[2] * 0.0 == 0
 
 
 @helper
@@ -36,7 +36,7 @@ def orient(r: Words, frame: int, q: rotation.Quaternion) -> None:
     put(r, frame + 4, (q[1], q[2], q[3]))
 
 
-@subroutine
+@helper
 def turn(r: Words, yaw: float, pitch: float, roll: float) -> None:
     orient(r, TURTLE, rotation.turned(orientation(r, TURTLE), yaw, pitch, roll))
 
@@ -50,28 +50,29 @@ def advance(r: Words, distance: float) -> None:
 
 
 @helper
-def query(r: Words, to: int, frame: int, which: int) -> bool:
-    """Answer one of `queries.POSE`, and return whether the answer is finite."""
-    if which == 0:
-        return put(r, to, vector(r, frame))
+def axis(r: Words, to: int, frame: int, which: int) -> None:
     q = orientation(r, frame)
-    axis = rotation.heading(q) if which == 1 else rotation.left(q) if which == 2 else rotation.up(q)
-    return put(r, to, axis)
+    v = rotation.heading(q) if which == 1 else rotation.left(q) if which == 2 else rotation.up(q)
+    put(r, to, v)
 
 
 @helper
 def _local(r: Words, x: float, y: float, z: float) -> rotation.Vector:
     """Return a direction along H, L and U, scaled if a square could overflow or vanish."""
-    scale = max(abs(x), abs(y), abs(z))
-    if not 1e-100 < scale < 1e100:
+    if not 1e-100 < x * x + y * y + z * z < 1e100:
+        scale = max(abs(x), abs(y), abs(z))
         x, y, z = x / scale, y / scale, z / scale
     return rotation.local(orientation(r, TURTLE), (x, y, z))
 
 
-@subroutine
+@helper
 def toward(r: Words, to: int, x: float, y: float, z: float) -> bool:
-    """Find the turn that heads the turtle along a vector, and return whether there is one."""
-    yaw, pitch = rotation.aim(_local(r, x, y, z))
+    """Find the turn that heads the turtle along a vector, and return whether there is one.
+
+    The orientation that this turn leads to follows its angles.
+    """
+    yaw, pitch, turning = rotation.aiming(_local(r, x, y, z))
+    orient(r, to, rotation.product(orientation(r, TURTLE), turning))
     return put(r, to, (yaw, pitch, 0.0))
 
 
@@ -121,4 +122,5 @@ def mean(r: Words, total: int, frame: int) -> bool:
     length = math.sqrt(x * x + y * y + z * z)
     if length > _TIE:
         return put(r, total, (x / length, y / length, z / length))
-    return query(r, total, frame, 1) and math.isfinite(weight)
+    axis(r, total, frame, 1)
+    return math.isfinite(weight)

@@ -11,7 +11,18 @@ from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.probes import could_be
 from nlsys.engine.routine import Routine
-from nlsys.language.checked import Again, Arrow, Emit, Grammar, Item, Repeat, Rule, constant_value
+from nlsys.language.checked import (
+    Again,
+    Apply,
+    Arrow,
+    Emit,
+    Expression,
+    Grammar,
+    Item,
+    Repeat,
+    Rule,
+    constant_value,
+)
 from nlsys.language.diagnostics import Span
 from nlsys.support import symbols
 from nlsys.support.symbols import Form
@@ -23,6 +34,10 @@ _MARKING = (symbols.JUNCTION, symbols.SOMA)
 
 def _may_change_its_mind(rule: Rule) -> bool:
     return any(arrow.condition.volatile for arrow in rule.arrows)
+
+
+def _is_aimed(value: Expression) -> bool:
+    return isinstance(value, Apply) and value.name == "toward"
 
 
 class Rewriting:
@@ -74,16 +89,14 @@ class Rewriting:
             self.out.write(op.PARK)
         routine.write_lets()
 
-    def take_out(self, form: Form) -> None:
+    def take_out(self, form: Form, frame: int = op.TURTLE) -> None:
         if self.has_notes(form):
             self.out.write(op.DROP)
-        self.out.write(op.BEGIN)
+        self.out.write(op.BEGIN, frame, self.out.frame)
 
     def replace(self, form: Form, routine: Routine, arrow: Arrow) -> None:
         out = self.out
-        self.take_out(form)
-        if out.frame:
-            out.write(op.COPY, op.TURTLE, routine.frame, out.frame)
+        self.take_out(form, routine.frame)
         self.successor(routine, arrow.successor)
         if out.frame:
             had_effect = form.name in (symbols.TURN, symbols.MOVE, *_TALLIED, *_MARKING)
@@ -147,9 +160,10 @@ class Rewriting:
     def _module(self, routine: Routine, item: Emit, is_called: bool, is_last: bool) -> None:
         values = [each for argument in item.arguments for each in routine.value(argument)]
         values = values[: item.form.width]
+        routine.check_positions(values)
         callee = self.called.get(item.form)
         if callee is None:
-            self.emit(item.form, values)
+            self.emit(item.form, values, any(map(_is_aimed, item.arguments)))
             return
         opcode = op.TAIL_CALL if is_called and is_last else op.CALL
         # Only a routine that is called can be entered again before it has finished.
@@ -158,12 +172,14 @@ class Rewriting:
             opcode, callee.start, routine.first, saved, callee.first, len(values), *values
         )
 
-    def emit(self, form: Form, values: list[int]) -> None:
+    def emit(self, form: Form, values: list[int], is_aimed: bool = False) -> None:
         out = self.out
         out.write(op.SPROUT if form in self.stepped else op.EMIT, out.form(form), *values)
         if not out.frame:
             return
-        if form.name == symbols.TURN:
+        if is_aimed:
+            out.write(op.ORIENT, values[0])
+        elif form.name == symbols.TURN:
             out.write(op.TURN, *(values + [out.constant(0)] * 2)[:3])
         elif form.name == symbols.MOVE:
             out.write(op.ADVANCE, *values)

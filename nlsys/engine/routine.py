@@ -158,6 +158,14 @@ class Routine:
         assert isinstance(node, Query)
         return self._query(node, op.TURTLE if node.running else self.frame)
 
+    def check_positions(self, registers: list[int]) -> None:
+        """Check a position that is passed on as it is. Arithmetic fails by itself on overflow."""
+        frames = (op.TURTLE, self.frame) if self.form and self.out.frame else (op.TURTLE,)
+        for register in registers:
+            if any(0 <= register - frame < 3 for frame in frames):
+                site = self.site(self.rule.span, "position", [])
+                self.out.write(op.ADD, register, register, self.out.constant(0), site=site)
+
     def bind(self, variable: Variable, value: Expression) -> None:
         self._values[variable] = self.value(value)
 
@@ -171,10 +179,12 @@ class Routine:
         out, name, zero = self.out, node.name, self.out.constant(0)
         if name in _FIXED:
             return [_FIXED[name]]
+        if name == "position":
+            return [frame, frame + 1, frame + 2]
         site, result = self.site(self.rule.span, name, []), out.fresh(width_of(node))
         is_of_clock = not (self.form or node.running)
         if name in queries.POSE:
-            out.write(op.QUERY, result[0], frame, queries.POSE.index(name), site=site)
+            out.write(op.AXIS, result[0], frame, queries.POSE.index(name))
         elif name in queries.TALLIES:
             arbor = op.CLOCK if is_of_clock else frame + op.ARBOR
             column = out.counters[node.symbol] if node.symbol else _TALLIES[name]
@@ -213,7 +223,9 @@ class Routine:
         return total[:3]
 
     def _move(self, targets: list[int], node: Expression) -> None:
-        for target, source in zip(targets, self.value(node), strict=True):
+        sources = self.value(node)
+        self.check_positions(sources)
+        for target, source in zip(targets, sources, strict=True):
             self.out.write(op.MOVE, target, source)
 
     def _apply(self, node: Apply) -> list[int]:
@@ -225,21 +237,26 @@ class Routine:
             self._move(result, node.operands[1])
             out.place(done)
             return result
-        operands: list[int] = []
-        for operand in node.operands:
-            operands += self.value(operand)
+        if name == "vec" and (results := self._three_at_once(node.operands)):
+            return results
+        nodes = node.operands
+        if name == "hypot" and isinstance(inner := nodes[0], Apply) and inner.name == "hypot":
+            nodes = [*inner.operands, nodes[1]]
+        operands = [register for operand in nodes for register in self.value(operand)]
         if name == "vec":
             return operands
         if name in AXES:
             return [operands[AXES.index(name)]]
         site = self.site(node.span, name, operands)
         if name in ("toward", "about"):
-            result = out.fresh(3)
+            result = out.fresh(op.POSE)[:3]
             out.write(op.TOWARD if name == "toward" else op.ABOUT, result[0], *operands, site=site)
             return result
         result, padded = out.fresh(1), operands + [out.constant(0)] * 2
         if name in _BINARY:
             out.write(_BINARY[name], *result, *operands, site=site)
+        elif name == "hypot":
+            out.write(op.NORM, *result, *padded[:3], site=site)
         elif name in _MIRRORED:
             out.write(_MIRRORED[name], *result, *reversed(operands))
         elif name == "not":
@@ -249,3 +266,16 @@ class Routine:
         else:
             out.write(op.MATH, *result, *padded[:3], arithmetic.FUNCTIONS.index(name), site=site)
         return result
+
+    def _three_at_once(self, components: list[Expression]) -> list[int]:
+        """Write a vector whose components all come from one arithmetic operation, if they do."""
+        parts = [each for each in components if isinstance(each, Apply)]
+        opcodes = {_BINARY.get(each.name, op.MATH) for each in parts}
+        if len(parts) < 3 or len(opcodes) > 1 or (opcode := opcodes.pop()) > op.DIVIDE:
+            return []
+        pairs = [[x for operand in each.operands for x in self.value(operand)] for each in parts]
+        results = self.out.fresh(3)
+        self.out.write(op.THREE)
+        for each, result, pair in zip(parts, results, pairs, strict=True):
+            self.out.write(opcode, result, *pair, site=self.site(each.span, each.name, pair))
+        return results

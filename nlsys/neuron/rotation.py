@@ -5,7 +5,7 @@ Its own axes are H = x, L = y and U = z. These functions are compiled into kerne
 
 import math
 
-from nlsys.support.jit import helper
+from nlsys.support.jit import fused
 
 Quaternion = tuple[float, float, float, float]
 Vector = tuple[float, float, float]
@@ -13,7 +13,7 @@ Vector = tuple[float, float, float]
 IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
-@helper
+@fused
 def product(p: Quaternion, q: Quaternion) -> Quaternion:
     """Return the orientation p turned by q in its own frame."""
     w, x, y, z = p
@@ -26,12 +26,12 @@ def product(p: Quaternion, q: Quaternion) -> Quaternion:
     )
 
 
-@helper
+@fused
 def inverse(q: Quaternion) -> Quaternion:
     return q[0], -q[1], -q[2], -q[3]
 
 
-@helper
+@fused
 def _half_cos_sin(angle: float) -> tuple[float, float]:
     x = angle / 2
     if abs(x) > 0.25:
@@ -46,7 +46,7 @@ def _half_cos_sin(angle: float) -> tuple[float, float]:
     return 1 + z * cos, x + x * z * sin
 
 
-@helper
+@fused
 def turned(q: Quaternion, yaw: float, pitch: float, roll: float) -> Quaternion:
     """Return q after right-handed turns about its U, then its L, then its H."""
     cy, sy = _half_cos_sin(yaw)
@@ -57,36 +57,33 @@ def turned(q: Quaternion, yaw: float, pitch: float, roll: float) -> Quaternion:
     return q
 
 
-@helper
+@fused
 def heading(q: Quaternion) -> Vector:
     w, x, y, z = q
     return 1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)
 
 
-@helper
+@fused
 def left(q: Quaternion) -> Vector:
     w, x, y, z = q
     return 2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)
 
 
-@helper
+@fused
 def up(q: Quaternion) -> Vector:
     w, x, y, z = q
     return 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
 
 
-@helper
+@fused
 def local(q: Quaternion, v: Vector) -> Vector:
     """Return the components of a world vector along H, L and U."""
-    h, side, u = heading(q), left(q), up(q)
-    return (
-        h[0] * v[0] + h[1] * v[1] + h[2] * v[2],
-        side[0] * v[0] + side[1] * v[1] + side[2] * v[2],
-        u[0] * v[0] + u[1] * v[1] + u[2] * v[2],
-    )
+    w, x, y, z = q
+    a, b, c = 2 * (v[1] * z - v[2] * y), 2 * (v[2] * x - v[0] * z), 2 * (v[0] * y - v[1] * x)
+    return v[0] + w * a + b * z - c * y, v[1] + w * b + c * x - a * z, v[2] + w * c + a * y - b * x
 
 
-@helper
+@fused
 def _twice_atan(x: float) -> float:
     """A series that is exact to rounding for x up to 1/4."""
     z = x * x
@@ -98,19 +95,28 @@ def _twice_atan(x: float) -> float:
     return 2 * (x + x * z * (low + z4 * (middle + z4 * high)))
 
 
-@helper
+@fused
 def aim(v: Vector) -> tuple[float, float]:
     """Return the yaw and pitch that turn H to a direction given along H, L and U."""
-    x, y, z = v
-    if 1e-100 < x < 1e100 and max(abs(y), abs(z)) < x / 2:
-        # Most turns are small, and the tangents of their halves smaller still.
-        flat, whole = math.sqrt(x * x + y * y), math.sqrt(x * x + y * y + z * z)
-        return _twice_atan(y / (x + flat)) + 0.0, 0.0 - _twice_atan(z / (flat + whole))
     # Adding to zero keeps -0 out of the string.
     return math.atan2(v[1] + 0.0, v[0]), math.atan2(0.0 - v[2], math.hypot(v[0], v[1]))
 
 
-@helper
+@fused
+def aiming(v: Vector) -> tuple[float, float, Quaternion]:
+    """Return what `aim` does and that turn as a quaternion, for a vector of moderate length."""
+    x, y, z = v
+    if x > 0 and y * y + z * z < x * x / 4:
+        # Most turns are small. The tangents of their halves give both at a third of the cost.
+        flat, whole = math.sqrt(x * x + y * y), math.sqrt(x * x + y * y + z * z)
+        a, b = y / (x + flat), -z / (flat + whole)
+        scale = math.sqrt((x + flat) * (flat + whole) / (4 * flat * whole))
+        return _twice_atan(a), _twice_atan(b), (scale, -a * b * scale, b * scale, a * scale)
+    yaw, pitch = aim(v)
+    return yaw, pitch, turned(IDENTITY, yaw, pitch, 0.0)
+
+
+@fused
 def angles(q: Quaternion) -> Vector:
     """Return the yaw, pitch and roll of a turn."""
     yaw, pitch = aim(heading(q))

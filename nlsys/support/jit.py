@@ -90,7 +90,7 @@ def lean_kernel(function: Function) -> Function:
     return cast(Function, cached(functools.partial(numba.njit, _nrt=False, **_OPTIONS), function))
 
 
-def _inner(function: Function, **options: bool) -> Function:
+def _inner(function: Function, **options: object) -> Function:
     compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
     template = compiled.get_call_template
 
@@ -109,6 +109,11 @@ def helper(function: Function) -> Function:
     It counts no references, so arrays pass through it for free, and it cannot allocate any.
     """
     return _inner(function, forceinline=True, _nrt=False)
+
+
+def fused(function: Function) -> Function:
+    """Compile a helper in which a product and a sum may be one operation, with one rounding."""
+    return _inner(function, forceinline=True, _nrt=False, fastmath={"contract"})
 
 
 def subroutine(function: Function) -> Function:

@@ -153,3 +153,17 @@ def test_small_turns_are_exact_to_rounding():
     expected = [[math.cos(angle), math.sin(angle), 0] for angle in angles]
     points = nlsys.parse(grammar).grow().morphology.points
     np.testing.assert_allclose(points, expected, rtol=5e-16, atol=0)
+
+
+def test_aiming_is_exact_to_rounding_and_does_not_drift():
+    grammar = """
+        terminal X
+        axiom g{100000}
+        g
+            let v = heading + vec(normal(0, 0.3), normal(0, 0.3), normal(0, 0.3))
+            => r(toward=v) t(1) u'(1) X(norm(heading - unit(v)), position)
+    """
+    cell = nlsys.parse(grammar).grow(seed=1)
+    errors, positions = zip(*(m.args for m in cell.string if m.symbol == "X"), strict=True)
+    assert max(errors) < 1e-11
+    np.testing.assert_allclose(positions, cell.morphology.points, atol=1e-7, rtol=0)

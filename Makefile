@@ -28,7 +28,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/run.py
 
 pictures: $(READY)
-	$(BIN)/nlsys render pyramidal -n 3 --seed 4 --size 1200 -o docs/images/pyramidal.png
+	$(BIN)/python docs/make_pictures.py
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

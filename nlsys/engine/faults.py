@@ -45,6 +45,9 @@ class Faults(NamedTuple):
 
     def _fault(self) -> GrowthError:
         address = int(self.state[at.ADDRESS])
+        if self.program.code[address] == op.THREE:
+            results = self.registers[self.program.code[address + 2] :][:3]
+            address += 1 + 4 * int(np.isfinite(results).argmin())
         site, opcode = self.program.sites[address], self.program.code[address]
         values = self.registers[site.operands].tolist()
         if opcode == op.PICK:

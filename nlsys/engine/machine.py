@@ -143,9 +143,10 @@ def run(
                 continue
             status = FAULT
         elif opcode == op.THREE:
-            # If one fails, they are done again singly, so that it is known which.
-            pc += 13 if _three(code, pc + 1, r) else 1
-            continue
+            if _three(code, pc + 1, r):
+                pc += 13
+                continue
+            status = FAULT
         elif opcode == op.MOVE:
             r[a] = r[b]
             pc += 3

@@ -18,7 +18,8 @@ class Label:
 
 
 class Assembler:
-    def __init__(self, frame: int, counters: dict[str, int]) -> None:
+    def __init__(self, frame: int, counters: dict[str, int], retracts: bool) -> None:
+        self.retracts = retracts
         self.frame = frame
         """The words of a frame: none, a pose, or all."""
         self.counters = counters

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from nlsys.language.diagnostics import Span
 from nlsys.language.primitives import Bounds
+from nlsys.neuron.roles import OTHER
 from nlsys.support.symbols import Form
 
 (
@@ -102,7 +103,11 @@ from nlsys.support.symbols import Form
     PLACE,  # frame, fraction: go to that point of the edge
     AHEAD,  # to: the length of cable up to the next junction
     SPLIT,  # to (nine): prepare to cut the edge
-) = range(76)
+    FOLLOW,  # open a gap behind the sample at hand
+    # The part for retraction.
+    RETRACT,  # address if it ends on a sample, length, to (six): what to write if within an edge
+    BURY,  # let what was erased be used again
+) = range(79)
 
 # Where every program takes its next module, and where it starts.
 NEXT_ADDRESS, START_ADDRESS = 0, 1
@@ -113,7 +118,9 @@ NEXT_ADDRESS, START_ADDRESS = 0, 1
     TIME,  # as an expression sees it
     DT,
     PHASE,
+    ENDS_STEP,
     BORN,  # the time at which what is being written comes to be
+    BORN_BEFORE,  # that of the edge being cut
     NOW,  # the time of the string as it stands
     STRIDE,  # the length of a whole step
     STOP,  # the time at which the run pauses or ends
@@ -132,12 +139,14 @@ NEXT_ADDRESS, START_ADDRESS = 0, 1
     STEP_BEGAN,
     MARK,  # the time of the last look for a storm
     TURTLE,
-) = range(23)
+) = range(25)
 
 # A frame starts with a pose: a position and a quaternion. The rest is in programs with tallies.
 POSE = 7
 KIND, ARBOR, ORDER, DISTANCE, BRANCH, SINCE, BRANCH_BORN, RADIUS, SAMPLE = range(POSE, POSE + 9)
-SAMPLE_POSITION, SOMA_POSITION, FULL_FRAME = 16, 19, 22
+SAMPLE_POSITION, SOMA_POSITION, TAG, FULL_FRAME = 16, 19, 22, 23
+# The role of `tag`, which means nothing to the turtle of a finished string.
+TAG_ROLE = OTHER + 1
 FIXED_REGISTERS = TURTLE + FULL_FRAME
 
 # The columns of `Program.layout`, which has a row for each form.
@@ -154,10 +163,10 @@ FIXED_REGISTERS = TURTLE + FULL_FRAME
     COUNTER,  # the column of the tallies that counts it, or 0
     LAYOUT_COLUMNS,
 ) = range(11)
-ON_CHANGE, ON_TIME, ON_PHASE = 1, 2, 4
+ON_CHANGE, ON_TIME, ON_PHASE, ON_CHILDREN = 1, 2, 4, 8
 
 # The columns of `Program.events`. COLUMN is that of its clocks in the table of arbors.
-COLUMN, PER_ARBOR, SHARED, ON_CABLE, TIMED_SITES, EACH_STEP, EVENT_COLUMNS = range(7)
+COLUMN, PER_ARBOR, SHARED, ON_CABLE, ON_EDGES, TIMED_SITES, EACH_STEP, EVENT_COLUMNS = range(8)
 
 # The first columns of the table of arbors. A tally is followed by its value before the step.
 NEXT_CHANGED, ARBOR_KIND, LENGTH, TIPS, COUNTERS = 0, 1, 2, 4, 6

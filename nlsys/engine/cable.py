@@ -7,8 +7,8 @@ from nlsys.engine import memory as at
 from nlsys.engine import pose
 from nlsys.engine.bytecode import FULL_FRAME, TURTLE
 from nlsys.engine.memory import Memory, Words, copy
-from nlsys.engine.store import EDGE, FORM, HEADER, NEXT, PREVIOUS
-from nlsys.engine.tallies import notes_of
+from nlsys.engine.store import EDGE, FORM, HEADER, NEXT, PREVIOUS, WRITTEN
+from nlsys.engine.tallies import notes_of, pass_sample
 from nlsys.neuron import roles, rotation
 from nlsys.support.jit import helper, signed, subroutine
 
@@ -70,21 +70,56 @@ def split(m: Memory, to: int) -> None:
     and after the new sample, and two turns. If that move does not reach back to the point, the
     turtle goes back instead, between a turn along the edge and the turn that undoes it.
     """
-    r, words, sample = m.r, m.words, m.state[at.MODULE]
+    r, sample = m.r, m.state[at.MODULE]
+    move = shorten(m, to, sample, r[op.FRACTION])
+    r[to + 2] = (1 - r[op.FRACTION]) * m.words[notes_of(m, sample) + EDGE]
+    if move:
+        r[to + 2], m.state[at.MODULE] = m.words[move + HEADER] - r[to + 1], move
+        return
+    undo = rotation.inverse(rotation.turned(rotation.IDENTITY, r[to + 3], r[to + 4], 0.0))
+    pose.put(r, to + 6, rotation.angles(undo))
+    before = m.links[2 * sample + PREVIOUS]
+    m.state[at.TAIL], m.state[at.AFTER], m.state[at.INHERITED] = before, sample, 0
+
+
+@subroutine
+def shorten(m: Memory, to: int, sample: int, fraction: float) -> int:
+    """Work out the way to a point of an edge, and put the turtle at its start.
+
+    The six results are: whether that is before the move that leads to the sample, the move to the
+    point, the radius there, and the turn that comes first if not. Returns that move, or 0.
+    """
+    r, words, notes = m.r, m.words, notes_of(m, sample)
     frame, before = sample + HEADER + 1, signed(m.links[2 * sample + PREVIOUS])
-    rest = (1 - r[op.FRACTION]) * words[notes_of(m, sample) + EDGE]
+    rest, near = (1 - fraction) * words[notes + EDGE], words[frame + op.RADIUS]
+    radius = near + fraction * (words[sample + HEADER] - near)
     yaw, pitch = _aim(words, frame)
-    is_move = m.layout[m.links[2 * before + FORM], op.ROLE] == roles.MOVE
+    is_move = before and m.layout[m.links[2 * before + FORM], op.ROLE] == roles.MOVE
     move = words[before + HEADER] if is_move else 0.0
     copy(r, TURTLE, words, frame, FULL_FRAME)
+    r[op.BORN_BEFORE] = words[notes + WRITTEN]
     if is_move and yaw == pitch == 0 and rest <= move * (1 + _STRAIGHT):
-        rest = min(rest, move)
-        pose.put(r, to, (1.0, move - rest, rest))
+        pose.put(r, to, (1.0, max(move - rest, 0.0), radius))
         pose.advance(r, -move)
-        m.state[at.MODULE] = before
-        return
-    pose.put(r, to, (0.0, -rest, rest))
+        return before
+    pose.put(r, to, (0.0, -rest, radius))
     pose.put(r, to + 3, (yaw, pitch, 0.0))
-    undo = rotation.inverse(rotation.turned(rotation.IDENTITY, yaw, pitch, 0.0))
-    pose.put(r, to + 6, rotation.angles(undo))
-    m.state[at.TAIL], m.state[at.AFTER], m.state[at.INHERITED] = before, sample, 0
+    return 0
+
+
+@helper
+def leave(m: Memory, sample: int) -> None:
+    """Put the turtle as it is just behind a sample."""
+    copy(m.r, TURTLE, m.words, sample + HEADER + 1, FULL_FRAME)
+    pass_sample(m, sample, m.words[notes_of(m, sample) + EDGE])
+
+
+@helper
+def is_straight(m: Memory, near: int, far: int) -> bool:
+    """Return whether a sample could go without any change to the cable's course or taper."""
+    words = m.words
+    first, second = words[notes_of(m, near) + EDGE], words[notes_of(m, far) + EDGE]
+    start, end = words[near + HEADER + 1 + op.RADIUS], words[far + HEADER]
+    between = (start * second + end * first) / (first + second)
+    is_aimed = _aim(words, near + HEADER + 1) == _aim(words, far + HEADER + 1) == (0.0, 0.0)
+    return is_aimed and first > 0 and abs(words[near + HEADER] - between) <= _STRAIGHT * between

@@ -65,7 +65,7 @@ def next_site(m: Memory, done: int, is_frozen: int) -> int:
 @helper
 def _length(m: Memory, event: int) -> float:
     """Return what the weight of the site at hand is multiplied by."""
-    is_edge = m.events[event, op.ON_CABLE]
+    is_edge = m.events[event, op.ON_EDGES]
     return m.words[notes_of(m, m.state[at.MODULE]) + EDGE] if is_edge else 1.0
 
 
@@ -186,7 +186,7 @@ def draw_site(m: Memory, pc: int, random: np.random.Generator) -> tuple[int, int
     slot = sites.draw(m, event, clock, random)
     m.state[at.MODULE] = m.slots[slot, sites.RECORD]
     m.r[op.SITE_BOUND] = sites.weight_of(m, slot, event) / _length(m, event)
-    m.r[op.FRACTION] = random.random() if m.events[event, op.ON_CABLE] else 0.0
+    m.r[op.FRACTION] = random.random() if m.events[event, op.ON_EDGES] else 1.0
     return RUNNING, pc + 3
 
 
@@ -197,7 +197,7 @@ def hold(m: Memory, event: int, is_one_of_several: int) -> bool:
     if count == len(m.held):
         return False
     m.held[count, 0], m.held[count, 1], m.state[at.HELD] = record, m.r[op.FRACTION], count + 1
-    if is_one_of_several and not m.events[event, op.ON_CABLE]:
+    if is_one_of_several and not m.events[event, op.ON_EDGES]:
         slot = signed(m.words[notes_of(m, record) + SLOT])
         sites.weigh(m, slot, event, 0.0)
         sites.make_due(m, slot)
@@ -211,7 +211,7 @@ def next_held(m: Memory) -> bool:
     if index == count:
         m.state[at.FIRED] = m.state[at.HELD] = 0
         return False
-    if index == 0 and m.events[m.state[at.EVENT], op.ON_CABLE]:
+    if index == 0 and m.events[m.state[at.EVENT], op.ON_EDGES]:
         _sort(held, count)
     record, fraction = held[index, 0], held[index, 1]
     if index and held[index - 1, 0] == record and m.state[at.CHANGED]:

@@ -15,6 +15,7 @@ from nlsys.engine.store import HEADER
 from nlsys.engine.timeline import Timeline
 from nlsys.language import queries
 from nlsys.language.checked import Event, Grammar, needs_of, needs_of_items, needs_of_rule
+from nlsys.language.successors import RETRACT, TAG
 from nlsys.neuron.roles import roles_and_widths
 
 # A change in these words of a frame can reach far, so it is followed up only if they are asked for.
@@ -27,10 +28,11 @@ _WATCHED_IF_ASKED = {
 def compile_grammar(grammar: Grammar) -> Program:
     needs = _needs(grammar)
     frame = op.POSE if needs & set(queries.POSE) else 0
-    if grammar.events or needs & (queries.OF_PATH | queries.TALLIES | {"age"}):
+    if grammar.events or grammar.retracts or needs & (queries.OF_PATH | queries.TALLIES | {"age"}):
         frame = op.FULL_FRAME
     counted = grammar.counted if needs & set(queries.COUNTS) else []
-    out = Assembler(frame, {name: op.COUNTERS + 2 * index for index, name in enumerate(counted)})
+    counters = {name: op.COUNTERS + 2 * index for index, name in enumerate(counted)}
+    out = Assembler(frame, counters, grammar.retracts)
     rewriting = Rewriting(grammar, out)
     timeline = Timeline(rewriting)
     timeline.write_start()
@@ -41,9 +43,15 @@ def compile_grammar(grammar: Grammar) -> Program:
     loop, state[at.THEN] = range(first, len(out.code)), timeline.top.address
     timeline.write_firings()
     rewriting.write_rules()
+    if grammar.retracts:
+        state[at.ERASED_FORM], erased = out.form(RETRACT), out.place().address
+        out.write(op.PARK)
     state[at.PROBES] = len(out.code)
     rewriting.write_probes()
     layout = _layout(timeline)
+    if grammar.retracts:
+        # An erased module takes this form, which nothing writes, and a step passes it by.
+        layout[state[at.ERASED_FORM], [op.ENTRY, op.PROBE]] = erased
     state[at.RENEWED] = np.bitwise_or.reduce(layout[:, op.RENEW])
     rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
     return Program(
@@ -82,6 +90,7 @@ def _state(grammar: Grammar, out: Assembler, needs: frozenset[str]) -> at.Intege
     state[at.TALLY_END] = op.COUNTERS + 2 * len(out.counters)
     state[at.TIMED] = any(needs_of(e.rate, e.weight) & queries.TIMED for e in grammar.events)
     state[at.CLOCKED] = bool(grammar.events or grammar.phases)
+    state[at.CUTS] = any(event.on_edges for event in grammar.events)
     return state
 
 
@@ -95,6 +104,7 @@ def _registers(out: Assembler, is_timed: bool) -> at.Words:
 
 def _renewal(event: Event) -> int:
     causes = {op.ON_CHANGE: queries.TALLIES, op.ON_TIME: queries.TIMED, op.ON_PHASE: {"phase"}}
+    causes[op.ON_CHILDREN] = {"children"}
     return sum(bit for bit, names in causes.items() if event.weight.needs & names)
 
 
@@ -108,6 +118,8 @@ def _layout(timeline: Timeline) -> NDArray[np.uint32]:
         if rewriting.has_notes(form):
             row[op.NOTES] = row[op.SIZE]
             row[op.SIZE] += notes_in(form)
+        if form == TAG and timeline.grammar.tags:
+            row[op.ROLE] = op.TAG_ROLE
         row[op.COUNTER] = out.counters.get(form.name, 0)
         if form in rewriting.stepped:
             row[op.ENTRY] = rewriting.stepped[form].start.address
@@ -125,5 +137,6 @@ def _events(events: list[Event], first_column: int) -> at.Integers:
         row[op.COLUMN] = first_column + op.CLOCK_COLUMNS * index
         row[op.PER_ARBOR], row[op.SHARED] = event.per == "arbor", event.per is not None
         row[op.ON_CABLE], row[op.EACH_STEP] = event.on_cable, event.each_step
+        row[op.ON_EDGES] = event.on_edges
         row[op.TIMED_SITES] = bool(event.weight.needs & queries.TIMED)
     return table

@@ -6,6 +6,7 @@ from nlsys.engine import bytecode as op
 from nlsys.engine import cable, clocks, intervals
 from nlsys.engine import memory as at
 from nlsys.engine.memory import EXAMPLE, RUNNING, Memory, operand
+from nlsys.engine.store import FORM, NEXT
 from nlsys.support.bundle import Part
 from nlsys.support.jit import helper, signed
 
@@ -61,7 +62,11 @@ def _act(m: Memory, pc: int) -> tuple[int, int]:
     if opcode == op.NEXT_HELD:
         state[at.THEN], state[at.RULE] = c, b
         r[op.TIME] = r[op.BORN] = r[op.NOW]
-        return RUNNING, b if clocks.next_held(m) else a
+        if not clocks.next_held(m):
+            return RUNNING, a
+        # An earlier pick's retraction may have erased it.
+        form = m.links[2 * state[at.MODULE] + FORM]
+        return RUNNING, c if form and form == state[at.ERASED_FORM] else b
     if opcode == op.UNLIST:
         _unlist(m)
         return RUNNING, pc + 1
@@ -71,6 +76,11 @@ def _act(m: Memory, pc: int) -> tuple[int, int]:
     if opcode == op.AHEAD:
         r[a] = cable.ahead(m)
         return RUNNING, pc + 2
+    if opcode == op.FOLLOW:
+        sample = state[at.TAIL] = state[at.MODULE]
+        state[at.AFTER], state[at.INHERITED] = m.links[2 * sample + NEXT], 0
+        cable.leave(m, sample)
+        return RUNNING, pc + 1
     cable.split(m, a)
     state[at.CHANGED] = 1
     return RUNNING, pc + 2

@@ -53,6 +53,9 @@ class Faults(NamedTuple):
         if opcode == op.PICK:
             weights = self.offers[: 2 * self.state[at.OFFERED] : 2].tolist()
             message, help = unbalanced_weights(site.name, weights)
+        elif opcode == op.RETRACT:
+            message = "only a cone at the tip of its branch can retract"
+            help = "retract outside the successor's own brackets, with no cable ahead of it"
         elif site.bounds:
             message = site.bounds.refusal(site.name, values[0])
             help = "keep it within bounds, with max(), clamp(), round() or a condition"

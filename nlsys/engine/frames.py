@@ -16,6 +16,7 @@ from nlsys.support.jit import helper, signed, subroutine
 
 # Cutting an edge in two moves what follows by rounding alone, which is not worth a walk.
 _SAME = 4e-15
+_MARKING = roles.JUNCTION, roles.SOMA, op.TAG_ROLE
 _LENGTHS = 1 << op.DISTANCE | 1 << op.BRANCH | 1 << op.SINCE
 _OF_SAMPLE = 1 << op.RADIUS | 1 << op.SAMPLE | 7 << op.SAMPLE_POSITION
 
@@ -108,7 +109,7 @@ def _walk(m: Memory, start: int, how: int) -> bool:
                 return False
             copy(m.stack, depth, r, TURTLE, size)
             depth += size
-        if size > POSE and (m.layout[form, op.NOTES] or role in (roles.JUNCTION, roles.SOMA)):
+        if size > POSE and (m.layout[form, op.NOTES] or role in _MARKING):
             tallies.visit(m, record, how)
         if is_last or (role == roles.POP and depth == 0):
             break

@@ -50,7 +50,7 @@ def run(
     """Run until there is a reason to return, and return it. The arrays are those of `Memory`."""
     memory = Memory(
         code, layout, events, r, state, words, links, live, stack, moves, arbors, slots, tree, held,
-        random,
+        free, random,
     )  # fmt: skip
     m = by_reference(memory)
     pc, fuel, module, tail = state[at.ADDRESS], state[at.FUEL], state[at.MODULE], state[at.TAIL]
@@ -240,7 +240,7 @@ def run(
                 status, pc = scheduler.act(m, pc)
             else:
                 state[at.FUEL], state[at.MODULE], state[at.TAIL] = fuel, module, tail
-                part = state[at.FRAMES_PART if opcode < op.BOUND else at.EVENTS_PART]
+                part = state[at.FRAMES_PART + (opcode >= op.BOUND) + (opcode >= op.RETRACT)]
                 status = call_part(part, m, pc)
                 pc = state[at.ADDRESS]
                 fuel, module, tail = state[at.FUEL], state[at.MODULE], state[at.TAIL]

@@ -75,7 +75,13 @@ STORM_RINGS = 100_000
     FIRED,  # how many of those have been seen to
     RINGS,
     REJECTED,  # in this window
+    # Retraction.
+    OPEN,  # the innermost bracket that this successor has opened
+    ERASED,  # the first of a list
+    LISTED,  # whether any of those could be live
     # Fixed by the program.
+    ERASED_FORM,  # or 0 if it never retracts
+    CUTS,  # whether its events cut edges
     PROBES,  # the address from which on all code belongs to probes
     FRAME_SIZE,
     WATCHED,  # a bit for each word of a frame that anything depends on
@@ -85,8 +91,9 @@ STORM_RINGS = 100_000
     CLOCKED,  # whether time can matter while no module changes
     FRAMES_PART,  # the addresses of the machine code of the parts that it needs
     EVENTS_PART,
+    RETRACTION_PART,
     STATE_SIZE,
-) = range(50)
+) = range(56)
 
 
 class Memory(NamedTuple):
@@ -112,6 +119,8 @@ class Memory(NamedTuple):
     """Sums of their weights."""
     held: Words
     """For each picked site, the record and the fraction."""
+    free: Links
+    """For each form, the first of a list of unused records."""
     random: np.random.Generator
 
 
@@ -120,7 +129,7 @@ def _example() -> Memory:
     floats, links, integers = (np.zeros((2, 2), kind) for kind in (float, np.uint32, np.int64))
     return Memory(
         links[0], links, integers, floats[0], integers[0], floats[0], links[0], links, floats[0],
-        floats[0], floats, links, floats, floats, np.random.default_rng(0),
+        floats[0], floats, links, floats, floats, links[0], np.random.default_rng(0),
     )  # fmt: skip
 
 

@@ -24,6 +24,7 @@ from nlsys.language.checked import (
     constant_value,
 )
 from nlsys.language.diagnostics import Span
+from nlsys.language.successors import CABLE_FORM, CUTTING_FORMS, RETRACT, TAG
 from nlsys.support import symbols
 from nlsys.support.symbols import Form
 
@@ -50,9 +51,13 @@ class Rewriting:
         self.stepped = {form: Routine(out, form, rule) for form, rule in live.items()}
         self.probed = {form: Routine(out, form, rule) for form, rule in live.items()}
         self.framed = {*live, *(event.form for event in grammar.events)}
+        if out.retracts:
+            self.framed.add(CABLE_FORM)
+        self.marking = (*_MARKING, *[TAG.name] * grammar.tags)
 
     def has_notes(self, form: Form) -> bool:
         is_needed = form in self.framed or form.name in _TALLIED or form.name in self.out.counters
+        is_needed |= form.name == symbols.POP and self.out.retracts
         return is_needed and self.out.frame == op.FULL_FRAME
 
     def write_axiom(self) -> None:
@@ -99,7 +104,7 @@ class Rewriting:
         self.take_out(form, routine.frame)
         self.successor(routine, arrow.successor)
         if out.frame:
-            had_effect = form.name in (symbols.TURN, symbols.MOVE, *_TALLIED, *_MARKING)
+            had_effect = form.name in (symbols.TURN, symbols.MOVE, *_TALLIED, *self.marking)
             out.write(op.SHIFT, routine.frame, int(had_effect))
         out.write(op.END)
 
@@ -161,6 +166,9 @@ class Rewriting:
         values = [each for argument in item.arguments for each in routine.value(argument)]
         values = values[: item.form.width]
         routine.check_positions(values)
+        if item.form == RETRACT:
+            self._retract(routine, item.span, *values)
+            return
         callee = self.called.get(item.form)
         if callee is None:
             self.emit(item.form, values, any(map(_is_aimed, item.arguments)))
@@ -171,6 +179,21 @@ class Rewriting:
         self.out.write(
             opcode, callee.start, routine.first, saved, callee.first, len(values), *values
         )
+
+    def _retract(self, routine: Routine, span: Span, length: int) -> None:
+        out, done, (sample, move, turn) = self.out, Label(), CUTTING_FORMS
+        (born,), (replaces, near, radius, *angles) = out.fresh(1), out.fresh(6)
+        out.write(op.JUMP_UNLESS, done, length)
+        out.write(op.RETRACT, done, length, replaces, site=routine.site(span, "retract", []))
+        # What is left of the edge keeps its age.
+        out.write(op.MOVE, born, op.BORN)
+        out.write(op.MOVE, op.BORN, op.BORN_BEFORE)
+        with out.skipped(op.JUMP_IF, replaces):
+            self.emit(turn, angles)
+        self.emit(move, [near])
+        self.emit(sample, [radius])
+        out.write(op.MOVE, op.BORN, born)
+        out.place(done)
 
     def emit(self, form: Form, values: list[int], is_aimed: bool = False) -> None:
         out = self.out
@@ -185,5 +208,5 @@ class Rewriting:
             out.write(op.ADVANCE, *values)
         elif form.name in (symbols.PUSH, symbols.POP):
             out.write(op.PUSH if form.name == symbols.PUSH else op.POP, out.frame)
-        if self.has_notes(form) or (out.frame == op.FULL_FRAME and form.name in _MARKING):
+        if self.has_notes(form) or (out.frame == op.FULL_FRAME and form.name in self.marking):
             out.write(op.NOTE)

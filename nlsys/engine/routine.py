@@ -9,7 +9,7 @@ from nlsys.engine import arithmetic
 from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.bytecode import Site
-from nlsys.engine.store import MODULE_NOTES, SAMPLE_NOTES, WRITTEN
+from nlsys.engine.store import CHILDREN, MODULE_NOTES, SAMPLE_NOTES, WRITTEN
 from nlsys.language import queries
 from nlsys.language.checked import (
     ARGUMENT,
@@ -30,7 +30,7 @@ from nlsys.language.checked import (
 )
 from nlsys.language.diagnostics import Span
 from nlsys.language.primitives import Bounds
-from nlsys.support.symbols import SAMPLE, VECTOR, Form
+from nlsys.support.symbols import POP, PUSH, SAMPLE, VECTOR, Form
 
 _BINARY = {
     "+": op.ADD, "-": op.SUBTRACT, "*": op.MULTIPLY, "/": op.DIVIDE, "unit": op.DIVIDE,
@@ -38,11 +38,18 @@ _BINARY = {
     "uniform": op.UNIFORM, "normal": op.NORMAL,
 }  # fmt: skip
 _MIRRORED = {">": op.LESS, ">=": op.AT_MOST}
-_FIXED = {"step": op.STEP, "time": op.TIME, "dt": op.DT, "phase": op.PHASE}
+_FIXED = {
+    "step": op.STEP,
+    "time": op.TIME,
+    "dt": op.DT,
+    "phase": op.PHASE,
+    "ends_step": op.ENDS_STEP,
+}
 AXES = (".x", ".y", ".z")
 IN_FRAME = {
     "kind": op.KIND, "order": op.ORDER, "path_distance": op.DISTANCE, "branch_length": op.BRANCH,
     "since_junction": op.SINCE, "last_radius": op.RADIUS, "soma_position": op.SOMA_POSITION,
+    "tag": op.TAG,
 }  # fmt: skip
 _TALLIES = {
     "tips": op.TIPS,
@@ -57,7 +64,7 @@ def width_of(expression: Expression) -> int:
 
 
 def notes_in(form: Form) -> int:
-    return SAMPLE_NOTES if form.name == SAMPLE else MODULE_NOTES
+    return SAMPLE_NOTES if form.name in (SAMPLE, PUSH, POP) else MODULE_NOTES
 
 
 class Routine:
@@ -192,6 +199,8 @@ class Routine:
             out.write(op.TALLY, *result, row, column + 1, site=site)
         elif name == "kind" and is_of_clock:
             out.write(op.TALLY, *result, op.CLOCK, op.ARBOR_KIND)
+        elif name == "children":
+            return [self.notes + CHILDREN]
         elif name == "until_junction":
             out.write(op.AHEAD, *result)
         elif name in ("age", "branch_age"):

@@ -60,7 +60,11 @@ def _wait(m: Memory, pc: int) -> tuple[int, int]:
     if when == math.inf:
         state[at.ADULT] = 1
         return at.DONE, pc
-    if r[op.NOW] >= r[op.STOP] or when > r[op.STOP]:
+    if (
+        r[op.NOW] >= r[op.STOP]
+        or when > r[op.STOP]
+        or r[op.STOP] == r[op.DEADLINE] == when < boundary
+    ):
         if not state[at.FINAL]:
             return at.PAUSED, pc
         if r[op.NOW] < r[op.STOP]:
@@ -101,6 +105,7 @@ def _begin_part(m: Memory, until: float, then: int) -> int:
     is_whole = r[op.NOW] == steps * r[op.STRIDE] and until == (steps + 1) * r[op.STRIDE]
     r[op.DT], r[op.BORN] = r[op.STRIDE] if is_whole else until - r[op.NOW], until
     r[op.STEP] = steps
+    r[op.ENDS_STEP] = until == (steps + 1) * r[op.STRIDE] or bool(m.state[at.IS_LAST_PART])
     if until > r[op.NOW]:
         return _begin_pass(m, then)
     return then
@@ -118,5 +123,5 @@ def _tick(m: Memory) -> bool:
     steps = signed(min(now / stride, _MOST_STEPS))
     state[at.STEPS] = steps + ((steps + 1) * stride <= now) - (steps * stride > now)
     r[op.DT], r[op.STEP] = stride, state[at.STEPS]
-    r[op.STEP_BEGAN] = before * stride
+    r[op.ENDS_STEP], r[op.STEP_BEGAN] = 0.0, before * stride
     return state[at.STEPS] > before or bool(state[at.IS_LAST_PART])

@@ -23,6 +23,8 @@ NEXT, PREVIOUS, FORM, FLAG = range(4)
 # The notes. Only a sample has the last three.
 IN_ARBOR, WRITTEN, SLOT, EDGE, PARENT, CHILDREN, SAMPLE_NOTES = range(7)
 MODULE_NOTES = EDGE
+# Where a program retracts, a bracket has its other half, and as PARENT the bracket around it.
+PARTNER = EDGE
 
 _AHEAD = 24
 

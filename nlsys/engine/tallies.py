@@ -11,7 +11,17 @@ from nlsys.engine import memory as at
 from nlsys.engine import pose, sites
 from nlsys.engine.bytecode import LENGTH, TIPS, TURTLE
 from nlsys.engine.memory import Memory, copy
-from nlsys.engine.store import CHILDREN, EDGE, FORM, HEADER, IN_ARBOR, PARENT, SLOT, WRITTEN
+from nlsys.engine.store import (
+    CHILDREN,
+    EDGE,
+    FORM,
+    HEADER,
+    IN_ARBOR,
+    PARENT,
+    PARTNER,
+    SLOT,
+    WRITTEN,
+)
 from nlsys.neuron import roles
 from nlsys.support.jit import helper, signed, subroutine
 
@@ -35,8 +45,8 @@ def _add(m: Memory, arbor: int, column: int, amount: float) -> None:
         m.state[at.CHANGED_ARBOR] = arbor
 
 
-@helper
-def _tally(m: Memory, record: int, sign: float) -> None:
+@subroutine
+def tally(m: Memory, record: int, sign: float) -> None:
     """Add what a record's notes say to the totals, or with a sign of -1 take it back."""
     words, form, notes = m.words, m.links[2 * record + FORM], notes_of(m, record)
     arbor = signed(words[notes + IN_ARBOR])
@@ -51,6 +61,8 @@ def _tally(m: Memory, record: int, sign: float) -> None:
             words[parent + CHILDREN] += sign
             if words[parent + CHILDREN] == (1 if sign > 0 else 0):
                 _add(m, signed(words[parent + IN_ARBOR]), TIPS, -sign)
+            if m.state[at.RENEWED] & op.ON_CHILDREN and words[parent + SLOT]:
+                sites.make_due(m, signed(words[parent + SLOT]))
 
 
 @subroutine
@@ -63,13 +75,17 @@ def visit(m: Memory, record: int, how: int) -> None:
         r[TURTLE + op.SINCE] = 0
     elif role == roles.SOMA:
         copy(r, TURTLE + op.SOMA_POSITION, r, TURTLE, 3)
+    elif role == op.TAG_ROLE:
+        r[TURTLE + op.TAG] = words[record + HEADER]
     if notes == record:
         return
     if how == NEW:
         words[notes + WRITTEN] = r[op.BORN]
         words[notes + SLOT] = sites.open_slot(m, record) if m.layout[form, op.SITE] else 0
+        if m.state[at.ERASED_FORM] and role in (roles.PUSH, roles.POP):
+            _pair(m, record, role)
     elif how == AGAIN:
-        _tally(m, record, -1.0)
+        tally(m, record, -1.0)
     if role == roles.ARBOR:
         if how == NEW:
             words[notes + IN_ARBOR] = m.state[at.ARBORS]
@@ -81,9 +97,20 @@ def visit(m: Memory, record: int, how: int) -> None:
     elif role == roles.SAMPLE:
         _lay(m, record, notes, how)
     words[notes + IN_ARBOR] = r[TURTLE + op.ARBOR]
-    _tally(m, record, 1.0)
+    tally(m, record, 1.0)
     if words[notes + SLOT]:
         sites.make_due(m, signed(words[notes + SLOT]))
+
+
+@helper
+def _pair(m: Memory, bracket: int, role: int) -> None:
+    opened, notes = m.state[at.OPEN], notes_of(m, bracket)
+    if role == roles.PUSH:
+        m.words[notes + PARENT], m.state[at.OPEN] = opened, bracket
+    else:
+        other = notes_of(m, opened)
+        m.words[notes + PARTNER], m.words[other + PARTNER] = opened, bracket
+        m.state[at.OPEN] = signed(m.words[other + PARENT])
 
 
 @helper
@@ -95,20 +122,32 @@ def _lay(m: Memory, record: int, notes: int, how: int) -> None:
     words[notes + EDGE], words[notes + PARENT] = edge, parent
     if how != AGAIN:
         words[notes + CHILDREN] = 0
+    pass_sample(m, record, edge)
+
+
+@helper
+def pass_sample(m: Memory, record: int, edge: float) -> None:
+    r = m.r
     r[TURTLE + op.DISTANCE] += edge
     r[TURTLE + op.BRANCH] += edge
     r[TURTLE + op.SINCE] += edge
-    r[TURTLE + op.SAMPLE], r[TURTLE + op.RADIUS] = record, words[record + HEADER]
-    pose.put(r, TURTLE + op.SAMPLE_POSITION, (x, y, z))
+    r[TURTLE + op.SAMPLE], r[TURTLE + op.RADIUS] = record, m.words[record + HEADER]
+    pose.put(r, TURTLE + op.SAMPLE_POSITION, pose.vector(r, TURTLE))
 
 
 @subroutine
-def drop(m: Memory, record: int) -> None:
-    """Take a record out of the totals, as it is about to be rewritten."""
-    _tally(m, record, -1.0)
+def withdraw(m: Memory, record: int) -> None:
+    """Take a record out of the totals, and out of the reach of events."""
+    tally(m, record, -1.0)
     slot = signed(m.words[notes_of(m, record) + SLOT])
     if slot:
         sites.close_slot(m, slot)
+
+
+@helper
+def drop(m: Memory, record: int) -> None:
+    """Withdraw a record that is about to be rewritten."""
+    withdraw(m, record)
     if m.layout[m.links[2 * record + FORM], op.ROLE] == roles.SAMPLE:
         # Its children still name it as their parent.
         m.state[at.RECOUNT] = 1

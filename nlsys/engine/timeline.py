@@ -13,19 +13,20 @@ from nlsys.engine.assembler import Label
 from nlsys.engine.ranges import Range, Ranges
 from nlsys.engine.rewriting import Rewriting
 from nlsys.engine.routine import Routine
-from nlsys.engine.store import EDGE, WRITTEN
+from nlsys.engine.store import EDGE
 from nlsys.language import queries
 from nlsys.language.checked import DRAW, Event, Expression, Phase, Rule, constant_value
-from nlsys.language.events import CUTTING_FORMS
+from nlsys.language.successors import CUTTING_FORMS
 from nlsys.support.symbols import Form
 
 # Draws that may be turned down in a row before a shared clock's ring is given up.
 MAX_TRIES = 10_000
+_OF_POINT = queries.ALONG_EDGE | set(queries.POSE)
 
 
 def varying(event: Event) -> set[str]:
     """Return the queries that a site's weight has to be bounded over."""
-    return (queries.TIMED | (queries.ALONG_EDGE if event.on_cable else set())) & event.weight.needs
+    return (queries.TIMED | (queries.ALONG_EDGE if event.on_edges else set())) & event.weight.needs
 
 
 class Timeline:
@@ -79,6 +80,8 @@ class Timeline:
     def _settle(self) -> None:
         if self.out.frame:
             self.out.write(op.SETTLE)
+        if self.out.retracts:
+            self.out.write(op.BURY)
 
     @contextmanager
     def _inline(self, form: Form | None, rule: Rule) -> Iterator[Routine]:
@@ -152,7 +155,9 @@ class Timeline:
             out.write(op.SET_SITE, index, *[out.constant(known)] * 2)
             return
         with self._inline(event.form, event.rule) as routine:
-            if not event.on_cable:
+            if event.on_cable and not event.on_edges and event.weight.needs & _OF_POINT:
+                out.write(op.PLACE, routine.frame, out.constant(1))
+            if not event.on_edges:
                 out.write(op.SET_SITE, index, *self._bounds(routine, event.weight, varying(event)))
                 return
             # A stem's first sample has no edge, and no place on it to ask about.
@@ -293,7 +298,13 @@ class Timeline:
                 self._unlist(event.form)
                 rewriting.replace(event.form, routine, arrow)
                 continue
-            if arrow.successor:
+            if arrow.successor and not event.on_edges:
+                out.write(op.FOLLOW)
+                out.write(op.COPY, behind := out.fresh(op.FULL_FRAME)[0], op.TURTLE, op.FULL_FRAME)
+                rewriting.successor(routine, arrow.successor)
+                out.write(op.SHIFT, behind, 0)
+                out.write(op.END)
+            elif arrow.successor:
                 with self._cut_edge(routine):
                     rewriting.successor(routine, arrow.successor)
             else:
@@ -311,7 +322,7 @@ class Timeline:
         out, emit, (sample, move, turn) = self.out, self.rewriting.emit, CUTTING_FORMS
         replaces, near, rest, *turns = out.fresh(9)
         out.write(op.SPLIT, replaces)
-        out.write(op.MOVE, op.BORN, routine.notes + WRITTEN)
+        out.write(op.MOVE, op.BORN, op.BORN_BEFORE)
         with out.skipped(op.JUMP_UNLESS, replaces):
             self._unlist(move)
             self.rewriting.take_out(move)

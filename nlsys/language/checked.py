@@ -209,6 +209,8 @@ class Event:
     rule: Rule
     form: Form
     on_cable: bool
+    on_edges: bool
+    """Whether it is at any point of the cable, and not only at its samples."""
     per: str | None
     """`arbor` or `neuron` if that has one clock; otherwise each site has its own."""
     each_step: bool
@@ -242,6 +244,9 @@ class Grammar:
     phases: list[Phase]
     counted: list[str]
     """The symbols that `count` or `arbor_count` asks about."""
+    retracts: bool
+    tags: bool
+    """Whether it writes the built-in `tag`."""
     warnings: list[Diagnostic]
 
 

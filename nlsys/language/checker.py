@@ -6,7 +6,7 @@ from dataclasses import replace
 from nlsys.language import doubts, primitives, syntax
 from nlsys.language.checked import UNKNOWN, Event, Grammar, Item, Rule, constant_value
 from nlsys.language.diagnostics import Report, Span
-from nlsys.language.events import CABLE_FORM, check_cable_event, check_event
+from nlsys.language.events import check_cable_event, check_event
 from nlsys.language.expressions import Expressions
 from nlsys.language.files import File
 from nlsys.language.folding import PERHAPS, POISON, Builder
@@ -14,7 +14,7 @@ from nlsys.language.names import Context, Names, Scope, Symbol
 from nlsys.language.params import Params
 from nlsys.language.phases import check_phases
 from nlsys.language.rules import Rules
-from nlsys.language.successors import Successors
+from nlsys.language.successors import CABLE_FORM, RETRACT, TAG, Successors
 from nlsys.support.errors import SettingError
 from nlsys.support.symbols import NUMBER, Form
 
@@ -43,11 +43,24 @@ def check(
     successors = Successors(params.expressions)
     axiom, span = _axiom(names.main, successors, needs_axiom)
     rules, events = _rules(names, successors)
+    if successors.tagged and TAG.name in names.symbols:
+        message = "this is the built-in 'tag', but another file has a symbol of that name"
+        report.error(successors.tagged, message, "rename that symbol")
     report.stop_if_failed()
-    whole_steps = None if steps is None else int(steps)
-    counted = sorted(params.build.counted)
     grammar = Grammar(
-        values, whole_steps, time, dt, axiom, span, rules, events, phases, counted, []
+        params=values,
+        steps=None if steps is None else int(steps),
+        time=time,
+        dt=dt,
+        axiom=axiom,
+        axiom_span=span,
+        rules=rules,
+        events=events,
+        phases=phases,
+        counted=sorted(params.build.counted),
+        retracts=RETRACT in successors.forms,
+        tags=TAG in successors.forms and TAG.name not in names.symbols,
+        warnings=[],
     )
     doubts.warn(grammar, params.expressions)
     return replace(grammar, warnings=report.warnings)
@@ -59,7 +72,9 @@ def _check_definitions(names: Names, expressions: Expressions) -> None:
         for scope in names.scopes:
             for definition in scope.definitions.values():
                 unknown = {parameter.text: POISON for parameter in definition.parameters}
-                expressions.body(definition, Context(scope, dict(unknown), on_cable=True))
+                expressions.body(
+                    definition, Context(scope, dict(unknown), on_cable=True, at_sample=True)
+                )
 
 
 def _inherited(homes: dict[Scope, Span], what: str, report: Report) -> Scope | None:

@@ -9,7 +9,6 @@ from nlsys.language.checked import (
     Apply,
     Bind,
     Constant,
-    Emit,
     Event,
     Expression,
     Failure,
@@ -20,18 +19,13 @@ from nlsys.language.checked import (
     constant_value,
 )
 from nlsys.language.diagnostics import Report, Span, quoted
-from nlsys.language.folding import FALSE, PERHAPS, SURELY, Builder, number, poisoned
-from nlsys.language.names import CABLE, Context, Scope
+from nlsys.language.folding import FALSE, SURELY, Builder, number, poisoned
+from nlsys.language.names import CABLE, SAMPLE, Context, Scope
 from nlsys.language.primitives import COUNT, NOT_NEGATIVE
 from nlsys.language.queries import GLOBAL, OF_ARBOR, OF_STEP
 from nlsys.language.rules import Rules
-from nlsys.support import symbols
+from nlsys.language.successors import CABLE_FORM
 from nlsys.support.symbols import NUMBER, Form
-
-# A piece of cable is known by the sample that it leads to.
-CABLE_FORM = Form(symbols.SAMPLE, NUMBER)
-# What it takes to cut an edge in two.
-CUTTING_FORMS = (CABLE_FORM, Form(symbols.MOVE, NUMBER), Form(symbols.TURN, NUMBER * 3))
 
 _SHARED_BY = {"neuron": GLOBAL, "arbor": GLOBAL | OF_ARBOR | {"kind"}}
 _NOT_BETWEEN_RINGS = {
@@ -44,12 +38,12 @@ _NOT_BETWEEN_RINGS = {
 def check_cable_event(node: syntax.Event, scope: Scope, rules: Rules) -> Event | None:
     if node.head.arguments:
         help = "ask for last_radius, path_distance or position instead"
-        rules.build.error(node.head.span, "'cable' takes no arguments", help)
+        rules.build.error(node.head.span, f"{quoted(node.head.name.text)} takes no arguments", help)
         return None
-    event = _event(node, Context(scope, on_cable=True), CABLE_FORM, node.head, rules, SURELY)
-    rules.successors.reached = PERHAPS
-    for form in CUTTING_FORMS if event else ():
-        rules.successors.note(Emit(form, [], node.head.span))
+    context = Context(scope, on_cable=True, at_sample=node.head.name.text == SAMPLE)
+    event = _event(node, context, CABLE_FORM, node.head, rules, SURELY)
+    if event:
+        rules.successors.note_cutting(node.head.span)
     return event
 
 
@@ -70,7 +64,8 @@ def _event(
 ) -> Event | None:
     build = rules.build
     rule, context = rules.rule(form, [node], first, outside, reached)
-    clauses = _clauses(node, outside.on_cable, build.report)
+    on_edges = outside.on_cable and not outside.at_sample
+    clauses = _clauses(node, on_edges, build.report)
     if clauses is None:
         return None
     per = clauses["rate"].per.text if clauses["rate"].per else None
@@ -95,7 +90,9 @@ def _event(
     if poisoned(rate, weight) or 0 in map(constant_value, (rate, weight, values["pick"])):
         return None
     each_step = clauses["rate"].each is not None
-    return Event(rule, form, outside.on_cable, per, each_step, rate, weight, values["pick"])
+    return Event(
+        rule, form, outside.on_cable, on_edges, per, each_step, rate, weight, values["pick"]
+    )
 
 
 def _named(need: str) -> str:

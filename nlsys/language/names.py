@@ -14,7 +14,7 @@ from nlsys.language.diagnostics import Report, Span, quoted
 from nlsys.language.files import File
 from nlsys.support import symbols
 
-CABLE = "cable"
+CABLE, SAMPLE = "cable", "sample"
 
 
 @dataclass(eq=False)
@@ -65,6 +65,7 @@ class Context:
     running: bool = False
     """Whether queries follow the turtle through the successor."""
     on_cable: bool = False
+    at_sample: bool = False
 
 
 def symbol_name(name: syntax.Name) -> str:
@@ -189,7 +190,9 @@ class Names:
 
     def _add_event(self, event: syntax.Event, scope: Scope) -> None:
         name = event.head.name
-        if name.text == CABLE and not any(CABLE in each.symbols for each in scope.visible):
+        if name.text in (CABLE, SAMPLE) and not any(
+            name.text in each.symbols for each in scope.visible
+        ):
             self.cable_events.append((event, scope))
         else:
             symbol = self._symbol(name, scope)

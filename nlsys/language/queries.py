@@ -1,16 +1,16 @@
 """What a production can ask, grouped by what the answer depends on."""
 
-from nlsys.support.symbols import CHOICE, NUMBER, VECTOR
+from nlsys.support.symbols import BOOLEAN, CHOICE, NUMBER, VECTOR
 
 POSE = ("position", "heading", "left", "up")
 # Carried along by the turtle.
 OF_PATH = {
     "kind", "order", "path_distance", "branch_length", "branch_age", "since_junction",
-    "until_junction", "last_radius", "soma_position",
+    "until_junction", "last_radius", "soma_position", "tag", "children",
 }  # fmt: skip
 OF_ARBOR = {"arbor_tips", "arbor_length", "arbor_count"}
 OF_NEURON = {"tips", "total_length", "count"}
-OF_STEP = {"step", "dt"}
+OF_STEP = {"step", "dt", "ends_step"}
 # These change by themselves, while the string stands still.
 TIMED = {"time", "age", "branch_age"}
 # These change along one edge of the cable.
@@ -27,4 +27,5 @@ QUERIES = {
     **dict.fromkeys(sorted((OF_PATH | TALLIES | OF_STEP | TIMED) - set(COUNTS)), NUMBER),
     **dict.fromkeys((*POSE, "soma_position"), VECTOR),
     "phase": CHOICE,
+    "ends_step": BOOLEAN,
 }

@@ -43,6 +43,9 @@ def query(node: syntax.Name, context: Context, build: Builder) -> Expression:
     if name == "until_junction" and not context.on_cable:
         message = "only an event on the cable can ask for 'until_junction'"
         return build.error(node.span, message, "a growth cone has no cable ahead of it")
+    if name == "children" and (context.running or not context.at_sample):
+        message = "only an event on each sample can ask for 'children'"
+        return build.error(node.span, message, "write event sample rate 1 -> ... | children == 1")
     if home := next((each for each in scope.uses if name in each.params), None):
         build.report.warning(
             node.span,

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from nlsys.language import primitives, syntax
 from nlsys.language.arguments import unnamed
-from nlsys.language.checked import Again, Emit, Item, Repeat, constant_value
+from nlsys.language.checked import Again, Emit, Expression, Item, Repeat, constant_value
 from nlsys.language.diagnostics import Span, quoted
 from nlsys.language.expressions import Expressions, suggest
 from nlsys.language.folding import PERHAPS, SURELY, poisoned
@@ -18,6 +18,15 @@ from nlsys.support.text import counted
 # A string numbers its forms in sixteen bits.
 MAX_FORMS = 60_000
 
+# A piece of cable is known by the sample that it leads to.
+CABLE_FORM = Form(symbols.SAMPLE, NUMBER)
+# What it takes to cut an edge in two.
+CUTTING_FORMS = (CABLE_FORM, Form(symbols.MOVE, NUMBER), Form(symbols.TURN, NUMBER * 3))
+
+# Built-in symbols that a file's own may hide. The first is never written, and has no true name.
+RETRACT, TAG = Form("retract ", NUMBER), Form("tag", NUMBER)
+_HIDEABLE = {"retract": RETRACT, "tag": TAG}
+
 
 class Successors:
     def __init__(self, expressions: Expressions) -> None:
@@ -29,6 +38,7 @@ class Successors:
         """Forms whose productions are yet to be checked."""
         self.reached = SURELY
         """How sure it is that a run can come to the successor at hand."""
+        self.tagged: Span | None = None
         self._first_use: dict[str, tuple[Form, Span]] = {}
 
     def check(self, modules: list[syntax.Module], context: Context) -> list[Item]:
@@ -75,6 +85,8 @@ class Successors:
         nodes = unnamed(name, module.arguments, self.build.report)
         values = [self.expressions.check(node, context) for node in nodes]
         symbol = next((s.symbols[name] for s in context.scope.visible if name in s.symbols), None)
+        if symbol is None and name in _HIDEABLE:
+            return self._hideable(name, module, values)
         if symbol is None:
             self._unknown(module.name, context)
             return None
@@ -88,6 +100,26 @@ class Successors:
                 self.expressions.expect(value, node.span, wanted, what)
             return None
         return Emit(form, values, module.span)
+
+    def _hideable(self, name: str, module: syntax.Module, values: list[Expression]) -> Emit | None:
+        span, what = module.span, f"the argument of {name}"
+        if len(values) != 1:
+            message = f"'{name}' takes 1 argument, but is given {len(values)}"
+            self.build.error(span, message, f"write {name}(2)")
+            return None
+        value = self.expressions.expect(values[0], module.arguments[0].value.span, NUMBER, what)
+        if name == "retract":
+            value = self.build.require(value, "a length to retract", primitives.NOT_NEGATIVE, span)
+            self.note_cutting(span)
+        else:
+            self.tagged = span
+        return Emit(_HIDEABLE[name], [value], span)
+
+    def note_cutting(self, span: Span) -> None:
+        reached, self.reached = self.reached, PERHAPS
+        for form in CUTTING_FORMS:
+            self.note(Emit(form, [], span))
+        self.reached = reached
 
     def _fits_head(self, symbol: Symbol, module: syntax.Module) -> bool:
         head = [*symbol.heads, module][0]
@@ -106,7 +138,7 @@ class Successors:
         if scope.may_lack(name.text):
             return
         places = {text: each.name.span for s in scope.visible for text, each in s.symbols.items()}
-        known = [*places, *symbols.BUILT_IN[2:], "end"]
+        known = [*places, *symbols.BUILT_IN[2:], "end", *_HIDEABLE]
         help = suggest(name, known, places)
         pieces = _split(name.text, known)
         if pieces and (not help or "'" in name.text or len(name.text) <= 2 * len(pieces)):

@@ -1,6 +1,6 @@
 """Measures speed, scaling, memory and start-up. Exits with 1 if a target is missed.
 
-python benchmarks/run.py [memory] [speed] [tropism] [start]
+python benchmarks/run.py [memory] [speed] [tropism] [retraction] [start]
 """
 
 import os
@@ -9,11 +9,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
 from harness import HERE, W1, Figure, ceiling, in_turns, rate, ratio, user_time
 
+import nlsys
+
+SEGMENTS = (HERE / "segments.npp").read_text(encoding="utf-8")
 NLSYS = [sys.executable, "-m", "nlsys"]
 
 
@@ -42,6 +46,60 @@ def tropism(folder: Path) -> Iterator[Figure]:
     )
     yield Figure("W1 with a tropism, over W1", ratio(small, plain), ">=", 0.5)
     yield Figure("its time for 10 times the neuron", 10 * ratio(small, tenfold), "<=", 12)
+
+
+def retraction(folder: Path) -> Iterator[Figure]:
+    def events(size: int, rate: str) -> Callable[[], float]:
+        """Return what measures events a second, in a tree of about this many segments."""
+        model = nlsys.parse(SEGMENTS.replace("RATE", rate))
+        params, times = {"stems": size // 100}, (0, 2e6 / size)
+
+        def measure() -> float:
+            seconds = []
+            for end in times:
+                begun = time.process_time()
+                cell = model.grow(seed=1, time=end, params=params)
+                seconds.append(time.process_time() - begun)
+            # A leaf rings 16 times in a unit of time, and the count is Poisson about that.
+            leaves = np.mean([n.string.counts()["Born"] for _, n in stages])
+            assert cell.provenance.time == end
+            return 16 * leaves * end / (seconds[1] - seconds[0])
+
+        stages = list(
+            model.snapshots(every_time=times[1] / 20, time=times[1], seed=1, params=params)
+        )
+        return measure
+
+    rates = {
+        "a constant rate": "0.0002",
+        "a rate over total length": "0.005 * stems / total_length",
+    }
+    for what, rate_text in rates.items():
+        sizes = events(10_000, rate_text), events(100_000, rate_text)
+        by_hand, small, large = in_turns(ceiling(folder), *sizes)
+        yield Figure(
+            f"segments with {what}, million events a second", statistics.median(small) / 1e6
+        )
+        yield Figure("the same over the ceiling, times 12", 12 * ratio(small, by_hand), ">=", 1)
+        yield Figure("an event's cost in a tree 10 times larger", ratio(small, large), "<=", 2)
+    for epsilon in (1, 0.1, 0.01):
+        small, long = in_turns(*(scheme(name, epsilon) for name in ("small_step", "long_step")))
+        yield Figure(
+            f"small steps' time over long steps', at epsilon {epsilon}", ratio(small, long)
+        )
+
+
+def scheme(name: str, epsilon: float) -> Callable[[], float]:
+    """Both advance the lengths every 0.02, and long steps lay cable every 5."""
+    model, dt = nlsys.load("snake"), 5 if name == "long_step" else 0.02
+    params = {"scheme": name, "epsilon": epsilon, "beta": 0.02, "l0": 5, "stems": 5}
+
+    def measure() -> float:
+        begun = time.process_time()
+        list(model.population(10, seed=1, time=10, dt=dt, params=params))
+        return time.process_time() - begun
+
+    return measure
 
 
 _PEAK = """
@@ -87,7 +145,7 @@ def start(folder: Path) -> Iterator[Figure]:
 
 def main(wanted: list[str]) -> int:
     # A child's peak memory starts at its parent's, so that comes before this process has grown.
-    benchmarks = {each.__name__: each for each in (memory, speed, tropism, start)}
+    benchmarks = {each.__name__: each for each in (memory, speed, tropism, retraction, start)}
     if unknown := set(wanted) - set(benchmarks):
         sys.exit(f"no benchmark is named {min(unknown)}; there are {', '.join(benchmarks)}")
     all_met = True

@@ -117,6 +117,7 @@ def draw(
     spines: bool = True,
     view: str = "auto",
     size: int = 1600,
+    dashed: bool = False,
 ) -> None:
     """Write a mesh or a picture. Several neurons are laid out on a grid."""
     path = as_path(path)
@@ -129,7 +130,9 @@ def draw(
         cells.append((neuron.name, neuron.morphology))
         seeds.add(neuron._seed)
     seed = seeds.pop() if len(seeds) == 1 else None
-    output.render(cells, path, sides=sides, spines=spines, view=view, size=size, seed=seed)
+    output.render(
+        cells, path, sides=sides, spines=spines, view=view, size=size, dashed=dashed, seed=seed
+    )
 
 
 def text_of(neuron: Neuron, place: Path, format: str) -> tuple[str, list[str]]:

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from nlsys.cli import check, convert, grow, render, shipped, stats
-from nlsys.cli.messages import complain, show_warning
+from nlsys.cli import check, convert, grow, render, series, shipped, stats
+from nlsys.cli.messages import complain, show_warning, shown
 from nlsys.cli.options import with_growth_options
 from nlsys.support.errors import NlsysError, NlsysWarning
 from nlsys.support.text import reason
@@ -26,6 +26,7 @@ app.command("check")(check.check)
 app.command("grow")(with_growth_options(grow.grow))
 app.command("render")(with_growth_options(render.render))
 app.command("stats")(with_growth_options(stats.stats))
+app.command("series")(with_growth_options(series.series))
 app.command("convert")(convert.convert)
 app.command("list")(shipped.list_grammars)
 app.command("new")(shipped.new)
@@ -54,6 +55,7 @@ def run(arguments: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Strings hold Greek letters, and must read back whatever the locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    shown.clear()
     with warnings.catch_warnings():
         warnings.simplefilter("always", NlsysWarning)
         warnings.showwarning = show_warning

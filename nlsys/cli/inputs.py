@@ -36,14 +36,14 @@ class Inputs:
         self._seed = growth.seed
         for name in names:
             self._sources += [self._run(name)] if grammars_only else self._resolve(name)
-        self.grows = not all(isinstance(source, Path) for source in self._sources)
-        if self.grows and growth.seed is None:
+        self.runs = [source for source in self._sources if not isinstance(source, Path)]
+        if self.runs and growth.seed is None:
             note(f"drew the seed {self._seed}; to grow the same again, add --seed {self._seed}")
         self.count = sum(1 if isinstance(s, Path) else growth.count or 1 for s in self._sources)
 
     def note_unheeded(self, but: str = "") -> None:
         flags = [flag for flag in self.growth.given if flag != but]
-        if flags and not self.grows:
+        if flags and not self.runs:
             note(f"ignored {', '.join(flags)}, as no input is a grammar")
 
     def neurons(self) -> Iterator["nlsys.Neuron"]:

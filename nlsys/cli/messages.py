@@ -14,6 +14,8 @@ _LOCATED = re.compile(r".*:\d+:\d+: (error|warning): ")
 # Seconds between updates of the progress line.
 _PAUSE = 0.25
 
+shown: set[str] = set()
+
 
 def printable(text: str) -> str:
     """Keep a file's name or text from sending commands to the terminal."""
@@ -38,6 +40,11 @@ def note(text: str) -> None:
 
 
 def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    # A doubt about a grammar's line would come again with each neuron.
+    if _LOCATED.match(str(message)):
+        if str(message) in shown:
+            return
+        shown.add(str(message))
     _labelled("note" if category is NlsysWarning else "warning", str(message))
 
 

@@ -31,6 +31,9 @@ def render(
     size: Annotated[
         int, option("--size", metavar="PIXELS", help="A picture's longer side.")
     ] = 1600,
+    dashed: Annotated[
+        bool, typer.Option("--dashed", help="In a picture, dash the sections that end in a fork.")
+    ] = False,
 ) -> None:
     """Write a picture or a mesh. Several neurons are laid out on a grid."""
     path = as_path(out)
@@ -45,4 +48,6 @@ def render(
             f"{output.MAX_SHEET}; add -n to draw only the first few"
         )
     neurons = inputs.neurons()
-    nlsys.draw(neurons, path, sides=sides, spines=not no_spines, view=view, size=size)
+    nlsys.draw(
+        neurons, path, sides=sides, spines=not no_spines, view=view, size=size, dashed=dashed
+    )

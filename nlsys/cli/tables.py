@@ -43,7 +43,9 @@ def as_csv(rows: list[Row]) -> str:
     flat, text = _flattened(rows), io.StringIO()
     writer = csv.DictWriter(text, list(flat[0]), lineterminator="\n")
     writer.writeheader()
-    writer.writerows(row | {"name": _as_text(row["name"])} for row in flat)
+    writer.writerows(
+        {key: _as_text(x) if type(x) is str else x for key, x in row.items()} for row in flat
+    )
     return text.getvalue()
 
 
@@ -51,6 +53,10 @@ def _as_text(name: str) -> str:
     """Keep a spreadsheet from running a name as a formula."""
     name = printable(name)
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def as_lines(rows: list[Row]) -> str:
+    return _aligned([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
 def as_table(rows: list[Row]) -> str:

@@ -94,6 +94,7 @@ from nlsys.support.symbols import Form
     SET_CLOCK,  # event, low, high
     ACCEPT,  # address if not, value, bound
     REJECT,  # the ring was for nothing
+    GIVE_UP,  # no site was found for it
     FREEZE,  # weigh the sites as of this very moment
     SCATTER,  # to, event, rate: draw the number of rings in the step just over
     DRAW_SITE,  # address if there is none, event
@@ -107,7 +108,7 @@ from nlsys.support.symbols import Form
     # The part for retraction.
     RETRACT,  # address if it ends on a sample, length, to (six): what to write if within an edge
     BURY,  # let what was erased be used again
-) = range(79)
+) = range(80)
 
 # Where every program takes its next module, and where it starts.
 NEXT_ADDRESS, START_ADDRESS = 0, 1
@@ -136,10 +137,11 @@ NEXT_ADDRESS, START_ADDRESS = 0, 1
     SITE_BOUND,
     FRACTION,  # of the way along the edge at hand
     CUT_AT,  # the fraction at which that edge has just been cut
-    STEP_BEGAN,
+    SAVED_SINCE,  # the last end of a step or of a phase
+    SAVED_FOR,  # the time before that for which rings were saved up
     MARK,  # the time of the last look for a storm
     TURTLE,
-) = range(25)
+) = range(26)
 
 # A frame starts with a pose: a position and a quaternion. The rest is in programs with tallies.
 POSE = 7

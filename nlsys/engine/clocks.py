@@ -170,8 +170,7 @@ def reject(m: Memory) -> None:
 @helper
 def scatter(m: Memory, event: int, rate: float, random: np.random.Generator) -> float:
     """Return how often a clock rang in the step that is just over."""
-    length = m.r[op.NOW] - m.r[op.STEP_BEGAN]
-    mean = _times(rate * length, m.tree[1, event])
+    mean = _times(rate * m.r[op.SAVED_FOR], m.tree[1, event])
     return arithmetic.draw(_POISSON, mean, 0.0, random) if mean < 1e9 else math.inf
 
 

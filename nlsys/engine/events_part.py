@@ -47,6 +47,9 @@ def _act(m: Memory, pc: int) -> tuple[int, int]:
     if opcode == op.REJECT:
         clocks.reject(m)
         return RUNNING, pc + 1
+    if opcode == op.GIVE_UP:
+        state[at.GIVEN_UP] = 1 + state[at.EVENT]
+        return RUNNING, pc + 1
     if opcode == op.FREEZE:
         span = r[op.SPAN]
         clocks.set_window(m, 0.0)

@@ -12,7 +12,7 @@ from nlsys.language.diagnostics import Diagnostic, Span, quoted
 from nlsys.language.rules import unbalanced_weights
 from nlsys.neuron.string import String
 from nlsys.support.errors import GrowthError, LimitError
-from nlsys.support.limits import Limits
+from nlsys.support.limits import FOREVER, Limits
 
 _RAISE = "to allow more, raise --max-{0} (in Python, limits=nlsys.Limits({0}=...))"
 
@@ -42,6 +42,12 @@ class Faults(NamedTuple):
             message = f"this event's rate or weight has no finite bound at time {time:.6g}"
             help = "look for a division by something that comes to zero; min() can cap it"
         return GrowthError(str(Diagnostic(span, message, help)))
+
+    def given_up(self) -> str:
+        span = self.program.event_spans[self.state[at.GIVEN_UP] - 1]
+        message = "this event's clock rang, but no point of the cable with any weight was found"
+        help = "that is right if there is no room left; a tiny stretch on a long edge can be missed"
+        return str(Diagnostic(span, message, help, "warning"))
 
     def _fault(self) -> GrowthError:
         address = int(self.state[at.ADDRESS])
@@ -95,6 +101,8 @@ class Faults(NamedTuple):
         return int(self.state[at.RULE]) if is_between else address
 
     def _advice(self) -> str:
+        if self.state[at.MOST_TICKS] == FOREVER:
+            return "a shorter run or slower growth would fit"
         ending = "'time'" if self.program.event_spans else "'steps'"
         return f"if growth was meant to end, add a condition or {ending}"
 

@@ -33,7 +33,8 @@ class Grown(NamedTuple):
     steps: int
     """Begun, whether whole or not."""
     time: float
-    is_adult: bool
+    doubt: str
+    """A warning, if there is any."""
 
 
 def generator(seed: int, index: int) -> np.random.Generator:
@@ -85,7 +86,7 @@ class Growth:
         if state[at.USED] <= _KEPT_WORDS:
             _spare.words = self.words
         steps = int(state[at.STEPS]) + bool(state[at.STEPS] * self.registers[op.STRIDE] < now)
-        return Grown(string, steps, now, bool(state[at.ADULT]))
+        return Grown(string, steps, now, self._faults.given_up() if state[at.GIVEN_UP] else "")
 
     def snapshot(self, stop: float) -> Grown:
         """Return what `finish` would, but be ready to go on to a later time as if nothing was."""

@@ -74,6 +74,7 @@ STORM_RINGS = 100_000
     HELD,  # sites picked for it
     FIRED,  # how many of those have been seen to
     RINGS,
+    GIVEN_UP,  # an event, from 1, that has lost a ring for want of a site
     REJECTED,  # in this window
     # Retraction.
     OPEN,  # the innermost bracket that this successor has opened
@@ -93,7 +94,7 @@ STORM_RINGS = 100_000
     EVENTS_PART,
     RETRACTION_PART,
     STATE_SIZE,
-) = range(56)
+) = range(57)
 
 
 class Memory(NamedTuple):

@@ -247,7 +247,10 @@ def _daughters(m: Memory, sample: int, dissolving: bool) -> int:
         elif role == roles.POP:
             following = following if opened else 0
             opened = signed(m.words[notes_of(m, opened) + PARENT]) if opened else 0
-        elif dissolving and (role == roles.JUNCTION or (is_past and role == roles.SEGMENT)):
+        elif dissolving and (
+            role == roles.JUNCTION or (is_past and role == roles.SEGMENT and not opened)
+        ):
+            # A segment ends at a bracket, so a survivor within one keeps its own.
             is_past = True
             _erase(m, record)
         record = following

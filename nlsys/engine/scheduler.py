@@ -14,6 +14,8 @@ from nlsys.engine import memory as at
 from nlsys.engine.memory import RUNNING, Memory, operand
 from nlsys.support.jit import helper, signed, subroutine
 
+# Looking further ahead for a rate that has died away would only overflow it.
+_NEVER = 1e30
 _MOST_STEPS = 2.0**62
 
 
@@ -57,7 +59,7 @@ def _wait(m: Memory, pc: int) -> tuple[int, int]:
     boundary = (state[at.STEPS] + 1) * r[op.STRIDE] if is_ticking else math.inf
     cut = min(boundary, r[op.DEADLINE])
     when = min(cut, r[op.RING], r[op.WINDOW])
-    if when == math.inf:
+    if when == math.inf or (when > _NEVER and min(boundary, r[op.RING]) > when):
         state[at.ADULT] = 1
         return at.DONE, pc
     if (
@@ -113,7 +115,7 @@ def _begin_part(m: Memory, until: float, then: int) -> int:
 
 @helper
 def _tick(m: Memory) -> bool:
-    """Move on to the end of the part just run, and return whether that ends a step."""
+    """Move on to the end of the part just run, and return whether that ends a step or a phase."""
     r, state = m.r, m.state
     # A step that only finds every module to be finished has not taken place.
     if not (state[at.WAITING] or state[at.CHANGED] or state[at.CLOCKED]):
@@ -123,5 +125,8 @@ def _tick(m: Memory) -> bool:
     steps = signed(min(now / stride, _MOST_STEPS))
     state[at.STEPS] = steps + ((steps + 1) * stride <= now) - (steps * stride > now)
     r[op.DT], r[op.STEP] = stride, state[at.STEPS]
-    r[op.ENDS_STEP], r[op.STEP_BEGAN] = 0.0, before * stride
-    return state[at.STEPS] > before or bool(state[at.IS_LAST_PART])
+    r[op.ENDS_STEP] = 0
+    if state[at.STEPS] > before or state[at.IS_LAST_PART] or now == r[op.DEADLINE]:
+        r[op.SAVED_FOR], r[op.SAVED_SINCE] = now - max(r[op.SAVED_SINCE], before * stride), now
+        return True
+    return False

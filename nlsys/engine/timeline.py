@@ -253,11 +253,14 @@ class Timeline:
     def _pick(self, index: int, event: Event, count: int, done: Label) -> None:
         out = self.out
         another = self._count_down(count, done)
-        retry = self._count_down(out.constant(MAX_TRIES), done)
+        retry = self._count_down(out.constant(MAX_TRIES), given_up := Label())
         out.write(op.DRAW_SITE, done, index)
         self._thin(event, retry)
         out.write(op.HOLD, index, int(constant_value(event.pick) != 1))
         out.write(op.JUMP, another)
+        out.place(given_up)
+        out.write(op.GIVE_UP)
+        out.write(op.JUMP, done)
 
     def _scatter(self, index: int, event: Event) -> None:
         """Pick all of a step's points before any sprouts, so that none falls on another's cable."""

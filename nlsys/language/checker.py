@@ -62,7 +62,7 @@ def check(
         tags=TAG in successors.forms and TAG.name not in names.symbols,
         warnings=[],
     )
-    doubts.warn(grammar, params.expressions)
+    doubts.warn(grammar, names, params.expressions)
     return replace(grammar, warnings=report.warnings)
 
 

@@ -5,17 +5,27 @@ from collections.abc import Iterator
 from nlsys.language.checked import Emit, Grammar, Item, Rule, needs_of, needs_of_rule
 from nlsys.language.diagnostics import Report, quoted
 from nlsys.language.expressions import Expressions
+from nlsys.language.names import Names
 from nlsys.support import symbols
 from nlsys.support.symbols import Form
 
 
-def warn(grammar: Grammar, expressions: Expressions) -> None:
+def warn(grammar: Grammar, names: Names, expressions: Expressions) -> None:
     rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
     emits = [*_emits(grammar.axiom), *(emit for rule in rules for emit in _written(rule))]
     report = expressions.build.report
     _degrees(emits, grammar, expressions)
     if any(not event.each_step for event in grammar.events):
         _ignored_dt(grammar, report)
+    for phase in grammar.phases:
+        if phase.until and phase.until.needs == {"time"} and grammar.events:
+            message = "'until' is tested only after steps and events, so this phase may end late"
+            report.warning(phase.span, message, "'for duration' ends it at an exact time")
+    for emit in emits:
+        symbol = names.symbols.get(emit.form.name)
+        if symbol and not (symbol.terminal or symbol.heads or emit.form.name in names.main.symbols):
+            message = f"{quoted(emit.form.name)} is left for you to define, and stays as it is"
+            report.warning(symbol.name.span, message, "give it a production in your own file")
     if not any(emit.form.name == symbols.JUNCTION for emit in emits):
         asking = [(rule, needs_of_rule(rule)) for rule in rules]
         asking += [(event.rule, needs_of(event.weight)) for event in grammar.events]
@@ -69,3 +79,13 @@ def _ignored_dt(grammar: Grammar, report: Report) -> None:
                 "scale its moves and chances by dt, as in t(speed * dt); otherwise each event adds "
                 "a whole step's growth",
             )
+        if rule.immediate or form not in reached(form, set(rules)):
+            continue
+        for arrow in rule.arrows:
+            if form in heeding and arrow.weight and "dt" not in arrow.weight.needs:
+                message = "this chance ignores dt, so each event that cuts a step gives another"
+                report.warning(arrow.span, message, "for a rate k, write -(1 - exp(-k * dt))->")
+        for event in grammar.events:
+            if event.form == form and "age" in event.weight.needs:
+                message = f"each step writes {quoted(form.name)} anew, so it has next to no age"
+                report.warning(event.rule.span, message, "ask for branch_age instead")

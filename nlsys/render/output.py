@@ -50,6 +50,7 @@ def render(
     spines: bool = True,
     view: str = "auto",
     size: int = 1600,
+    dashed: bool = False,
     seed: int | None = None,
 ) -> None:
     """Write named neurons to one file, atomically. Several are laid out on a grid.
@@ -67,7 +68,9 @@ def render(
         else:
             from nlsys.render.picture import write_picture
 
-            write_picture(cells, path, spines=spines, view=view, size=int(size), note=note)
+            write_picture(
+                cells, path, spines=spines, view=view, size=int(size), dashed=dashed, note=note
+            )
     except TooLargeError as error:
         raise TooLargeError(f"{path}: {error}") from None
 

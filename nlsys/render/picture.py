@@ -7,6 +7,7 @@ inch, which makes a pixel, a point and a unit of SVG the same length.
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import Affine2D, Transform
 
 from nlsys.neuron.morphology import Morphology
+from nlsys.render.dashes import with_dashes
 from nlsys.render.lettering import caption_of, fonts_for
 from nlsys.render.paint import Placement, effort_of, patches_of
 from nlsys.render.palette import legend_of
@@ -74,6 +76,7 @@ def write_picture(
     spines: bool,
     view: str,
     size: int,
+    dashed: bool,
     note: str,
 ) -> None:
     """Write a PNG or SVG file, by the path's suffix, atomically."""
@@ -86,7 +89,7 @@ def write_picture(
     style = matplotlib.style.context(["default", _STYLE, {"font.family": fonts}])
     with replacing(path) as temporary, style, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = _figure(cells, spines, view, size, svg)
+        figure = _figure(cells, spines, view, size, svg, dashed)
         figure.savefig(temporary, metadata={"Description": note} | ({"Date": None} if svg else {}))
     if missing:
         message = (
@@ -126,7 +129,12 @@ def _check_effort(flats: list[Flat], scale: float, hairline: float, svg: bool) -
 
 
 def _figure(
-    cells: Sequence[tuple[str, Morphology]], spines: bool, view: str, size: int, svg: bool
+    cells: Sequence[tuple[str, Morphology]],
+    spines: bool,
+    view: str,
+    size: int,
+    svg: bool,
+    dashed: bool,
 ) -> Figure:
     flats = [flattened(morphology, view, spines) for _, morphology in cells]
     boxes = np.array([flat.box() for flat in flats])
@@ -136,6 +144,12 @@ def _figure(
     figure = Figure(figsize=((page.width + 0.01) / 72, (page.height + 0.01) / 72), dpi=72)
     hairline = max(0.7, size / 1100 / len(cells) ** 0.15)
     _check_effort(flats, page.scale, hairline, svg)
+    if dashed:
+        cables = (
+            with_dashes(flat.cable, cell, hairline / page.scale) if len(cell) else flat.cable
+            for (_, cell), flat in zip(cells, flats, strict=True)
+        )
+        flats = [replace(flat, cable=cable) for flat, cable in zip(flats, cables, strict=True)]
     lettering = min(page.font, page.plot[0] / 12)
     for index, ((name, morphology), flat, box) in enumerate(zip(cells, flats, boxes, strict=True)):
         foot = page.foot_of(index)

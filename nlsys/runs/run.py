@@ -1,6 +1,7 @@
 """One grammar with all its settings and a seed, from which any of its neurons can be grown."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from nlsys.engine.growth import Grown, Growth, generator
 from nlsys.neuron.provenance import Provenance, Setting
 from nlsys.neuron.string import String
 from nlsys.runs.threads import checkpoint
-from nlsys.support.errors import GrowthError, SettingError
+from nlsys.support.errors import GrowthError, NlsysWarning, SettingError
 from nlsys.support.limits import Limits, Schedule, on_step
 
 MAX_SNAPSHOTS = 100_000
@@ -41,13 +42,15 @@ class Run:
         A run without a stop ends with the first at which it is adult.
         """
         growth, dt, stop = self._start(index), self.schedule.dt, self.schedule.stop
+        # Whether a clock will ever ring again can only be told by going on.
+        last = stop if stop < math.inf else self.grow(index)[1].time
         for count in range(MAX_SNAPSHOTS + 1):
             time = on_step(count * every, dt)
             time = stop if time >= stop * (1 - 1e-12) else time
             with self._naming(index):
                 grown = growth.snapshot(time)
             yield time, *self._stamped(grown, index)
-            if time == stop or (stop == math.inf and grown.is_adult):
+            if time >= last:
                 return
         raise SettingError(_TOO_MANY)
 
@@ -56,6 +59,8 @@ class Run:
         return Growth(self.program, random, self.schedule, self.limits, checkpoint)
 
     def _stamped(self, grown: Grown, index: int) -> tuple[String, Provenance]:
+        if grown.doubt:
+            warnings.warn(grown.doubt, NlsysWarning, stacklevel=2)
         origin = self.grammar, self.digest, self.seed, index
         clock = grown.steps, grown.time, self.schedule.dt
         return grown.string, Provenance(*origin, *clock, dict(self.params))

@@ -28,6 +28,15 @@ HEADS = [
 ]
 
 
+# A cone that retracts, at the tip of a branch of its own.
+SNAKE = """
+        R -(dt)-> retract(choice(0.5, 1, 2, uniform(0, 3))) {} R
+          -> R
+        event R rate 1 -> {} R
+        event R rate 0.5 per neuron pick 2 -> retract(1) R
+"""
+
+
 def successor(random, depth=0):
     def piece():
         is_branch = depth < 2 and random.random() < 0.25
@@ -38,6 +47,10 @@ def successor(random, depth=0):
 
 def grammar_of(random, questions):
     rules = [head.format(successor(random)) for head in HEADS if random.random() < 0.5]
+    if random.random() < 0.5:
+        behind = [f"{successor(random)} t(1) u'(1)" for _ in range(2)]
+        rules.append(SNAKE.format(*behind).strip())
+        rules.append("event Q rate 0.4 -> J' [ J''(7) t(1) u'(1) t(2) u'(1) R ] Q")
     return f"""
         terminal X
         nonterminal A B

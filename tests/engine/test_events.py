@@ -204,6 +204,7 @@ def test_a_shared_clock_spreads_over_the_cable_by_weight_and_keeps_gaps():
         ("axiom A(3)\nevent A(n) rate 1e9 -> A(n - 1) | n > 0", "A(0)", 0),
         ("axiom A\nevent A rate 1e9 if time > 7 else 0 -> t(1)", "t(1)", 7),
         ("axiom A\nevent A rate 1e-30 * exp(-time) -> t(1)", "A", 0),
+        ("axiom A\nevent A rate 1e-30 * time / (1 + time^2)^2 -> t(1)", "A", 0),
     ],
 )
 def test_a_neuron_is_adult_when_no_clock_can_ring_again(grammar, expected, time):
@@ -227,3 +228,19 @@ def test_a_storm_of_events_is_stopped_at_its_event(rate):
 def test_endless_events_reach_a_limit(rate):
     with pytest.raises(nlsys.LimitError, match=r"(?s)^grammar:2:7: .*'time'.*--max-work"):
         nlsys.parse(f"axiom A\nevent A rate {rate} -> A").grow(limits=nlsys.Limits(work=5))
+
+
+def test_saved_up_rings_are_shared_out_between_phases():
+    grammar = """
+        axiom u'(1) t(100) u'(1)
+        phase a for 0.5
+        event cable rate 0.01 each step -> X
+        phase b for 0.25 then a
+    """
+    assert_poisson(list(map(len, marks(grammar, 2000, time=3))), 2)
+
+
+def test_a_ring_that_finds_no_point_is_reported():
+    grammar = "axiom u'(1) t(9) u'(1)\nevent cable rate 1 per neuron -> s | path_distance == 4"
+    with pytest.warns(nlsys.NlsysWarning, match="grammar:2:7: warning: .* no point"):
+        nlsys.parse(grammar).grow(seed=1, time=9)

@@ -63,6 +63,7 @@ def test_a_shorter_run_is_the_past_of_a_longer_one():
     [
         "use pyramidal",
         "use cultured\nparam lateral_rate = 0.003\nparam lateral_gap = 2\nparam B = 20",
+        "use snake_depth\nparam beta = 2",
         "use bes\nparam B = 95\nparam E = 0.69",
         "axiom u'(1) t(9) u'(1)\nevent cable rate 0.03 each step -> [ J''(7) t(tips / 40) u'(1) ]",
         "axiom A(9)\nA(n) -> [ A(n - 1) ] t(position.x + 1) r(0.3) A(n - 1) | n > 0",

@@ -12,6 +12,8 @@ GRAMMARS = {
     "events": "use bes\nparam T = 3",
     "both": "use cultured\ndt 1\nparam speed = 9\nparam T = 4\nparam lateral_rate = 1",
     "saved up": "axiom u'(1) t(1) u'(1)\nevent cable rate 0.4 each step -> [ t(1) u'(1) ]",
+    "long steps": "use snake\nparam scheme = long_step\nparam drift = 2\nparam delta = 0.05",
+    "segments": "use snake\nparam scheme = segments\nparam drift = 2",
     "phases": "axiom g\nphase a for 0.7\ng -> t(dt) g\nphase b for exponential(1) then a\n"
     "event g rate 1 + sin(age) -> r(time) g",
 }
@@ -35,6 +37,9 @@ def test_a_snapshot_is_the_run_stopped_there(grammar, every):
 def test_snapshots_of_an_open_run_end_when_it_is_adult():
     series = nlsys.load("countdown").snapshots(every_steps=3)
     assert [str(cell.string) for _, cell in series] == ["g(3)", "S S S g(0)", "S S S Λ"]
+    (before, _), (after, last) = list(nlsys.load("bes").snapshots(every_time=0.5, seed=1))[-2:]
+    adult = nlsys.load("bes").grow(seed=1)
+    assert before < adult.provenance.time <= after and str(last.string) == str(adult.string)
 
 
 def test_every_names_its_files_by_step_or_time(nlsys_command):

@@ -113,3 +113,5 @@ def test_extension_is_constant_or_gaussian_and_shared_among_cones():
     assert set(moves()) == {1.5} and set(moves(crowding=0.5)) == {0.75}
     assert_mean(moves(extension="gaussian", speed_sd=0.4), 1.5)
     assert_variance(moves(extension="gaussian", speed_sd=0.4), 0.2**2)
+    assert_mean(moves(extension="gamma_process", speed_sd=0.4), 1.5)
+    assert_variance(moves(extension="gamma_process", speed_sd=0.4), 0.5 * 0.4**2)

@@ -238,3 +238,12 @@ def test_too_much_to_draw_is_refused(tmp_path, monkeypatch, limit, suffix, messa
     with pytest.raises(NlsysError, match=f"cell{suffix}: .*{message}, and the limit"):
         render([("cell", cell)], tmp_path / f"cell{suffix}")
     assert not list(tmp_path.iterdir())
+
+
+def test_only_sections_that_end_in_a_fork_are_dashed(draw):
+    fork = ("[",), ("r", 1), ("t", 60), ("u'", 0.2), ("]",), ("t", 60), ("u'", 0.2)
+    trunk = ("J''", 3), ("u'", 0.2), ("t", 45), ("u'", 0.2), ("t", 55), ("u'", 0.2)
+    drawing = draw(drawn(*trunk, *fork), view="xy", dashed=True)
+    pieces, count = ndimage.label(drawing.shape(BASAL))
+    sizes = np.sort(np.bincount(pieces.ravel())[1:])
+    assert count > 15 and sizes[-1] > 20 * sizes[-2]

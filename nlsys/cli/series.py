@@ -1,0 +1,64 @@
+"""`nlsys series`."""
+
+import math
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from nlsys.cli import tables
+from nlsys.cli.inputs import Inputs
+from nlsys.cli.messages import printable, with_progress
+from nlsys.cli.options import Growth, option
+from nlsys.cli.stats import Layout
+from nlsys.support.errors import SettingError
+from nlsys.support.paths import PICTURE_SUFFIXES, as_path
+from nlsys.support.text import counted
+
+_COUNT, _TIMES = 100, 20
+
+
+def series(
+    growth: Growth,
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A grammar, by path or shipped name.")
+    ],
+    out: Annotated[
+        str | None, option("-o", "--output", metavar="PLOT", help="Also plot it, as .png or .svg.")
+    ] = None,
+    format: Annotated[Layout, typer.Option("--format", help="How to print it.")] = Layout.table,
+) -> None:
+    """Print a population's mean length and counts of paths against time."""
+    plot = None if out is None else as_path(out)
+    if plot and plot.suffix.lower() not in PICTURE_SUFFIXES:
+        raise SettingError(
+            f"{plot}: a plot ends in .png or .svg; the table goes to standard output"
+        )
+    (run,) = Inputs([model], growth, grammars_only=True).runs
+    schedule, first, count = run.schedule, growth.index or 0, growth.count or _COUNT
+    if schedule.stop == math.inf:
+        raise SettingError("a series needs an end that all neurons share; give --time or --steps")
+    every = max(round(schedule.stop / schedule.dt / _TIMES), 1) * schedule.dt
+    if growth.snapshots:
+        every = growth.snapshots.within(schedule).time(schedule)
+
+    import numpy as np
+
+    from nlsys.analysis.series import course_values, mean_course
+    from nlsys.api.model import developed
+    from nlsys.runs.threads import in_order
+
+    def course(index: int) -> Any:
+        stages = developed(run, index, every)
+        return np.array([[time, *course_values(cell.morphology)] for time, cell in stages])
+
+    courses = in_order(course, range(first, first + count), growth.jobs)
+    rows = mean_course(with_progress(courses, count))
+    if plot:
+        from nlsys.render.chart import write_chart
+
+        title = f"{run.grammar}: {counted(count, 'neuron')} of seed {run.seed}"
+        write_chart(rows, printable(title), plot)
+    stamped = [row | {"neurons": count, "seed": run.seed} for row in rows]
+    write = {"table": tables.as_lines, "csv": tables.as_csv, "json": tables.as_json}[format]
+    sys.stdout.write(write(rows if format == "table" else stamped))

@@ -133,8 +133,10 @@ def start(folder: Path) -> Iterator[Figure]:
     first = seconds(*grow)
     rest = seconds(*NLSYS, "stats", "cell.swc") + seconds(*NLSYS, "convert", "cell.swc", "cell.ply")
     yield Figure("first grow, with compilation, seconds", first, "<=", 30)
-    everything = seconds(*NLSYS, "grow", "cultured", "--seed", "1", "-o", "cell.nps")
-    yield Figure("with the parts for queries and events too", first + everything, "<=", 30)
+    everything = seconds(*NLSYS, "grow", "snake", "--seed", "1", "-o", "cell.nps")
+    yield Figure(
+        "with the parts for queries, events and retraction too", first + everything, "<=", 30
+    )
     yield Figure("first grow, stats and mesh together, seconds", first + rest)
     warm, numba = in_turns(
         lambda: seconds(*grow), lambda: seconds(sys.executable, "-c", "import numba")

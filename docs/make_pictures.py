@@ -25,6 +25,10 @@ def main() -> None:
             f"## `{name}`\n\n{title(shipped_grammar(name))}\n\n![{name}](images/{name}.png)\n"
         )
     (DOCS / "gallery.md").write_text("\n".join(sections), encoding="utf-8")
+    for name, every, seed in [("snake_figure5", 20, 2), ("snake_figure8", 10, 3)]:
+        stages = [cell for _, cell in nlsys.load(name).snapshots(every_time=every, seed=seed)]
+        # The paper dashes inactive paths in the first only.
+        nlsys.draw(stages, DOCS / "images" / f"{name}.png", size=1200, dashed=name.endswith("5"))
     os.chdir(DOCS / "images")
     runpy.run_path(str(DOCS.parent / "examples" / "theory.py"))
 

@@ -49,14 +49,17 @@ def next_site(m: Memory, done: int, is_frozen: int) -> int:
         slot = state[at.SLOT] = state[at.DUE_SLOT]
         state[at.DUE_SLOT], m.slots[slot, sites.IS_DUE] = m.slots[slot, sites.NEXT_DUE], 0
         record = state[at.MODULE] = m.slots[slot, sites.RECORD]
+        form = m.links[2 * record + FORM]
+        if not record or form != m.slots[slot, sites.FORM]:
+            m.slots[slot, sites.FORM] = form
+            for event in range(len(m.events)):
+                sites.weigh(m, slot, event, 0.0)
         if record:
             arbor = signed(m.words[notes_of(m, record) + IN_ARBOR])
             if arbor != m.slots[slot, sites.ARBOR]:
                 sites.move(m, slot, arbor)
-            state[at.RULE] = m.layout[m.links[2 * record + FORM], op.SITE]
+            state[at.RULE] = m.layout[form, op.SITE]
             return state[at.RULE]
-        for event in range(len(m.events)):
-            sites.weigh(m, slot, event, 0.0)
     if not is_frozen:
         r[op.CLOCK], r[op.TOTAL], r[op.SLACK] = -1.0, 0.0, 0.0
     return done
@@ -76,7 +79,7 @@ def _times(a: float, b: float) -> float:
 
 @helper
 def set_site(m: Memory, event: int, low: float, high: float) -> None:
-    length = _length(m, event) if low or high else 0.0
+    length = _length(m, event)
     sites.weigh(m, m.state[at.SLOT], event, _times(length, max(high, 0.0)))
     # To a shared clock it matters only whether there is anything to pick.
     if (
@@ -106,9 +109,9 @@ def next_clock(m: Memory, event: int) -> bool:
 @helper
 def set_clock(m: Memory, event: int, low: float, high: float) -> None:
     r, column, is_shared = m.r, m.events[event, op.COLUMN], m.events[event, op.SHARED]
-    weight = 1.0 if is_shared else m.tree[1, event]
+    weight = 1.0 if is_shared else m.tree[event, 1]
     rate = _times(weight, max(high, 0.0))
-    m.arbors[signed(r[op.CLOCK]), column + op.RATE] = rate
+    m.arbors[max(signed(r[op.CLOCK]), 0), column + op.RATE] = rate
     if not r[op.TOTAL] > rate:
         # The fastest clock is the one to blame, if they cannot be bounded.
         m.state[at.EVENT] = event
@@ -144,7 +147,7 @@ def choose_clock(m: Memory, random: np.random.Generator) -> int:
             rate = m.arbors[clock, column + op.RATE]
             if rate > 0 and left >= 0:
                 m.state[at.EVENT], r[op.CLOCK], left = event, clock, left - rate
-                r[op.CLOCK_BOUND] = rate if m.events[event, op.SHARED] else rate / m.tree[1, event]
+                r[op.CLOCK_BOUND] = rate if m.events[event, op.SHARED] else rate / m.tree[event, 1]
     return m.state[at.EVENT]
 
 
@@ -170,7 +173,7 @@ def reject(m: Memory) -> None:
 @helper
 def scatter(m: Memory, event: int, rate: float, random: np.random.Generator) -> float:
     """Return how often a clock rang in the step that is just over."""
-    mean = _times(rate * m.r[op.SAVED_FOR], m.tree[1, event])
+    mean = _times(rate * m.r[op.SAVED_FOR], m.tree[event, 1])
     return arithmetic.draw(_POISSON, mean, 0.0, random) if mean < 1e9 else math.inf
 
 
@@ -180,7 +183,7 @@ def draw_site(m: Memory, pc: int, random: np.random.Generator) -> tuple[int, int
     m.state[at.EVENT] = event
     if not m.arbors[clock, m.events[event, op.COLUMN] + op.ELIGIBLE]:
         return RUNNING, signed(operand(m.code, pc + 1))
-    if not m.tree[1, event] < math.inf:
+    if not m.tree[event, 1] < math.inf:
         return at.UNBOUNDED, pc
     slot = sites.draw(m, event, clock, random)
     m.state[at.MODULE] = m.slots[slot, sites.RECORD]

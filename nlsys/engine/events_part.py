@@ -12,7 +12,14 @@ from nlsys.support.jit import helper, signed
 
 
 def _run(m: Memory, pc: int) -> int:
-    status, m.state[at.ADDRESS] = _act(m, pc)
+    # These instructions mostly come in runs, which need not go back to the machine in between.
+    status = RUNNING
+    while status == RUNNING and op.BOUND <= operand(m.code, pc) < op.RETRACT:
+        m.state[at.FUEL] -= 2
+        status, pc = _act(m, pc)
+        if status == RUNNING and operand(m.code, pc) == op.JUMP:
+            pc = operand(m.code, pc + 1)
+    m.state[at.ADDRESS] = pc
     return status
 
 

@@ -94,7 +94,8 @@ def _walk(m: Memory, start: int, how: int) -> bool:
         role, width, values = m.layout[form, op.ROLE], m.layout[form, op.WIDTH], record + HEADER
         is_last = False
         if m.layout[form, op.FRAME]:
-            if may_stop and depth == 0:
+            # A dissolved junction may have stood anywhere up to the next sample.
+            if may_stop and depth == 0 and (role == roles.SAMPLE or not m.state[at.ERASED_FORM]):
                 is_last = not _differs(r, words, values + width, watched, _SAME, 0.0)
                 if role == roles.SAMPLE and size > POSE:
                     is_last |= _rejoins(m, record, values + width)

@@ -21,7 +21,7 @@ from nlsys.support.limits import FOREVER, Limits, Schedule
 # Fuel for some tens of milliseconds. In between, Python can see Ctrl-C.
 _TANK = 10_000_000
 _FIRST_WORDS = 1 << 18
-_FIRST_ROOM = 1 << 6
+_FIRST_ROOM = 4**3
 # A thread keeps a store of up to this many words for its next neuron, as fresh pages are slow.
 _KEPT_WORDS = 1 << 23
 
@@ -73,7 +73,7 @@ class Growth:
         self.stack, self.moves = np.empty(16 * _FIRST_ROOM), np.empty(16 * _FIRST_ROOM)
         self.arbors = np.zeros((1 + room, program.arbor_columns))
         self.slots = np.zeros((room, sites.COLUMNS), np.uint32)
-        self.tree, self.held = np.zeros((2 * room, len(program.events))), np.empty((room, 2))
+        self.tree, self.held = np.zeros((len(program.events), 2 * room)), np.empty((room, 2))
         self.free = np.zeros(len(program.forms), np.uint32)
         self.offers = np.empty(2 * program.most_weights)
 
@@ -137,7 +137,7 @@ class Growth:
         if status == at.LIVE_FULL:
             self.live = np.concatenate([self.live, np.empty_like(self.live)], axis=1)
         elif status == at.SLOTS_FULL:
-            self._double_slots()
+            self._add_slots()
         elif status == at.STRING_FULL:
             self.words = self._larger(self.words, most, int(self.state[at.USED]))
         elif status == at.STACK_FULL:
@@ -156,12 +156,13 @@ class Growth:
         # Pages cost nothing until they are written, so a long stride only saves copying.
         return _enlarged(array[:used], min(8 * len(array), most))
 
-    def _double_slots(self) -> None:
-        """Make the tree of sums the left half of a new one."""
+    def _add_slots(self) -> None:
+        """Make each tree of sums the first quarter of a new one."""
         count, old = len(self.slots), self.tree
-        self.slots, self.tree = _enlarged(self.slots, 2 * count), _enlarged(old[:2], 4 * count)
-        for level in (1 << depth for depth in range(count.bit_length())):
-            self.tree[2 * level : 3 * level] = old[level : 2 * level]
+        self.slots, self.tree = _enlarged(self.slots, 4 * count), np.zeros((len(old), 8 * count))
+        self.tree[:, 1] = old[:, 1]
+        for level in (1 << depth for depth in range(0, count.bit_length(), 2)):
+            self.tree[:, 4 * level : 5 * level] = old[:, level : 2 * level]
 
     def _waiting(self) -> at.Links:
         return self.live[1 - self.state[at.ROW], : self.state[at.WAITING]]
@@ -172,10 +173,10 @@ class Growth:
         if self.state[at.ADULT] or count == 1:
             return self._waiting()
         records = self.slots[:count, sites.RECORD]
-        weights = self.tree[len(self.slots) :][:count, program.events[:, op.ON_CABLE] == 0]
+        weights = self.tree[program.events[:, op.ON_CABLE] == 0, len(self.slots) :][:, :count]
         forms = self.words.view(np.uint32)[2 * records.astype(np.int64) + FORM]
         restless = np.array([form in program.restless for form in program.forms])
-        is_cone = (records > 0) & ((weights > 0).any(axis=1) | restless[forms])
+        is_cone = (records > 0) & ((weights > 0).any(axis=0) | restless[forms])
         return np.concatenate([self._waiting(), records[is_cone]])
 
 

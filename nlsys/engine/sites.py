@@ -1,20 +1,20 @@
 """The modules and edges that events can pick, each in a slot, with a weight for each event.
 
-The weights are the leaves of a binary tree of sums: node n has the children 2n and 2n + 1, and slot
-s is the leaf `len(slots) + s`. Changing or drawing one takes logarithmic time. Each sum is added up
-afresh from its two children, so no rounding gathers. Slot 0 stands for none.
+An event's weights are the leaves of a tree of sums: node n has the four children from 4n on, and
+slot s is the leaf `len(slots) + s`. Changing or drawing one takes logarithmic time. Each sum is
+added up afresh from its children, so no rounding gathers. Slot 0 stands for none.
 """
 
 import numpy as np
 
 from nlsys.engine import bytecode as op
 from nlsys.engine import memory as at
-from nlsys.engine.memory import Memory
-from nlsys.engine.store import FORM
-from nlsys.support.jit import helper, signed
+from nlsys.engine import store
+from nlsys.engine.memory import Memory, Words
+from nlsys.support.jit import helper, signed, unsigned
 
-# The columns of `slots`. ARBOR is the one in which its weights are counted.
-RECORD, ARBOR, RENEW, NEXT_FREE, NEXT_DUE, IS_DUE, COLUMNS = range(7)
+# The columns of `slots`. ARBOR and FORM are those that its weights were worked out for.
+RECORD, ARBOR, FORM, RENEW, NEXT_FREE, NEXT_DUE, IS_DUE, COLUMNS = range(8)
 # After this many draws from other arbors, going through the slots is the surer way.
 _TRIES = 24
 
@@ -33,7 +33,7 @@ def open_slot(m: Memory, record: int) -> int:
         slot = m.state[at.SLOTS]
         m.state[at.SLOTS] += 1
     m.slots[slot, RECORD] = record
-    m.slots[slot, RENEW] = m.layout[m.links[2 * record + FORM], op.RENEW]
+    m.slots[slot, RENEW] = m.layout[m.links[2 * record + store.FORM], op.RENEW]
     return slot
 
 
@@ -53,23 +53,30 @@ def make_due(m: Memory, slot: int) -> None:
 
 @helper
 def weight_of(m: Memory, slot: int, event: int) -> float:
-    return m.tree[len(m.slots) + slot, event]
+    return m.tree[event, len(m.slots) + slot]
 
 
 @helper
 def weigh(m: Memory, slot: int, event: int, weight: float) -> None:
-    node = len(m.slots) + slot
-    before = m.tree[node, event]
+    tree, node = m.tree, len(m.slots) + slot
+    before = tree[event, node]
     if weight == before:
         return
     gained = (weight > 0) - (before > 0)
     m.arbors[0, m.events[event, op.COLUMN] + op.ELIGIBLE] += gained
     m.arbors[m.slots[slot, ARBOR], m.events[event, op.COLUMN] + op.ELIGIBLE] += gained
-    m.tree[node, event] = weight
+    tree[event, node] = weight
     while node > 1:
-        weight += m.tree[node ^ 1, event]
-        node >>= 1
-        m.tree[node, event] = weight
+        node >>= 2
+        a, b, c, d = _children(tree, event, node)
+        tree[unsigned(event), unsigned(node)] = (a + b) + (c + d)
+
+
+@helper
+def _children(tree: Words, event: int, node: int) -> tuple[float, float, float, float]:
+    row, first = unsigned(event), 4 * node
+    a, b = tree[row, unsigned(first)], tree[row, unsigned(first + 1)]
+    return a, b, tree[row, unsigned(first + 2)], tree[row, unsigned(first + 3)]
 
 
 @helper
@@ -86,13 +93,14 @@ def move(m: Memory, slot: int, arbor: int) -> None:
 def draw(m: Memory, event: int, arbor: int, random: np.random.Generator) -> int:
     """Return a slot in proportion to its weight, from one arbor or with 0 from all."""
     for _ in range(_TRIES):
-        node, left = 1, random.random() * m.tree[1, event]
+        node, left = 1, random.random() * m.tree[event, 1]
         while node < len(m.slots):
-            node *= 2
-            # Rounding must never lead to a weight of zero.
-            if left >= m.tree[node, event] and m.tree[node + 1, event] > 0:
-                left -= m.tree[node, event]
-                node += 1
+            a, b, c, d = _children(m.tree, event, node)
+            # Rounding must never lead to a weight of zero. Branches here could not be predicted.
+            past_a = (left >= a) & (b + c + d > 0)
+            past_b, past_c = (left >= a + b) & (c + d > 0), (left >= a + b + c) & (d > 0)
+            node = 4 * node + past_a + past_b + past_c
+            left -= a + b + c if past_c else a + b if past_b else a if past_a else 0.0
         slot = node - len(m.slots)
         if arbor in (0, signed(m.slots[slot, ARBOR])):
             return slot

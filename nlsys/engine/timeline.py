@@ -12,7 +12,7 @@ from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Label
 from nlsys.engine.ranges import Range, Ranges
 from nlsys.engine.rewriting import Rewriting
-from nlsys.engine.routine import Routine
+from nlsys.engine.routine import IN_FRAME, Routine
 from nlsys.engine.store import EDGE
 from nlsys.language import queries
 from nlsys.language.checked import DRAW, Event, Expression, Phase, Rule, constant_value
@@ -21,6 +21,7 @@ from nlsys.support.symbols import Form
 
 # Draws that may be turned down in a row before a shared clock's ring is given up.
 MAX_TRIES = 10_000
+_LENGTHS = {"path_distance", "branch_length", "since_junction"}
 _OF_POINT = queries.ALONG_EDGE | set(queries.POSE)
 
 
@@ -134,7 +135,7 @@ class Timeline:
         self.out.write(op.FORCE, self._weighing, self._weighed)
 
     def _write_weighing(self) -> None:
-        out, done, zero = self.out, Label(), self.out.constant(0)
+        out, done = self.out, Label()
         out.place(self._weighing)
         out.write(op.NEXT_SITE, done, self._is_frozen)
         out.place(done)
@@ -144,9 +145,6 @@ class Timeline:
             for index, event in self.events:
                 if event.form == form:
                     self._weigh(index, event)
-                else:
-                    # The slot may have been another form's.
-                    out.write(op.SET_SITE, index, zero, zero)
             out.write(op.JUMP, self._weighing)
 
     def _weigh(self, index: int, event: Event) -> None:
@@ -155,8 +153,8 @@ class Timeline:
             out.write(op.SET_SITE, index, *[out.constant(known)] * 2)
             return
         with self._inline(event.form, event.rule) as routine:
-            if event.on_cable and not event.on_edges and event.weight.needs & _OF_POINT:
-                out.write(op.PLACE, routine.frame, out.constant(1))
+            if event.on_cable and not event.on_edges:
+                self._place_at_sample(routine, event)
             if not event.on_edges:
                 out.write(op.SET_SITE, index, *self._bounds(routine, event.weight, varying(event)))
                 return
@@ -169,6 +167,21 @@ class Timeline:
                 out.write(op.PLACE, far, out.constant(1))
                 bounds = self._bounds(routine, event.weight, varying(event), far)
                 out.write(op.SET_SITE, index, *bounds)
+
+    def _place_at_sample(self, routine: Routine, event: Event) -> None:
+        out = self.out
+        if event.weight.needs & _OF_POINT - _LENGTHS:
+            out.write(op.PLACE, routine.frame, out.constant(1))
+            return
+        for name in sorted(event.weight.needs & _LENGTHS):
+            word = routine.frame + IN_FRAME[name]
+            out.write(
+                op.ADD,
+                word,
+                word,
+                routine.notes + EDGE,
+                site=routine.site(event.rule.span, name, []),
+            )
 
     def _bounds(self, routine: Routine, value: Expression, over: set[str], far: int = 0) -> Range:
         out = self.out
@@ -189,6 +202,10 @@ class Timeline:
 
     def _add_clocks(self, index: int, event: Event) -> None:
         if event.each_step:
+            return
+        if isinstance(known := constant_value(event.rate), float) and event.per is None:
+            # With no sites the total is zero, and there is no rate to guard from being evaluated.
+            self.out.write(op.SET_CLOCK, index, *[self.out.constant(known)] * 2)
             return
         done, again = Label(), self.out.place()
         self.out.write(op.NEXT_CLOCK, done, index)

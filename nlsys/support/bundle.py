@@ -44,7 +44,11 @@ class _Attributes(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
+    field = cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name))
+    value = builder.load(field)
+    # A tuple never changes. Unless told so, the compiler reads it again after each write elsewhere.
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
 @intrinsic
@@ -52,7 +56,10 @@ def by_reference(_: Any, fields: Any) -> Any:
     """The result lasts until the caller returns, and is for code that counts no references."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
+        place = cgutils.alloca_once_value(builder, arguments[0])
+        # An empty instruction that returns the pointer, so that no read can move before the write.
+        kind = ir.FunctionType(place.type, [place.type])
+        return builder.asm(kind, "", "=r,0,~{memory}", [place], side_effect=True)
 
     return _Reference(fields)(fields), write
 

@@ -21,8 +21,10 @@ wheel: $(READY)-test
 	$(BIN)/python -m build --quiet --outdir dist
 	sh tests/try_install.sh $(BIN)/python dist/*.whl
 
+# The first line compiles the engine, which each worker would otherwise do for itself.
 pytest: $(READY)-test
-	$(BIN)/pytest
+	$(BIN)/nlsys stats snake --seed 1 > /dev/null
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 bench: $(READY)
 	$(BIN)/python benchmarks/run.py

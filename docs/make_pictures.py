@@ -26,7 +26,10 @@ def main() -> None:
         )
     (DOCS / "gallery.md").write_text("\n".join(sections), encoding="utf-8")
     for name, every, seed in [("snake_figure5", 20, 2), ("snake_figure8", 10, 3)]:
-        stages = [cell for _, cell in nlsys.load(name).snapshots(every_time=every, seed=seed)]
+        stages = []
+        for time, cell in nlsys.load(name).snapshots(every_time=every, seed=seed):
+            cell.name = f"t = {time:g}"
+            stages.append(cell)
         # The paper dashes inactive paths in the first only.
         nlsys.draw(stages, DOCS / "images" / f"{name}.png", size=1200, dashed=name.endswith("5"))
     os.chdir(DOCS / "images")

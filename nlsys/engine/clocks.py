@@ -210,10 +210,9 @@ def hold(m: Memory, event: int, is_one_of_several: int) -> bool:
 def next_held(m: Memory) -> bool:
     """Take the next picked site, and return whether there is one."""
     held, index, count = m.held, m.state[at.FIRED], m.state[at.HELD]
-    if index == count:
-        m.state[at.FIRED] = m.state[at.HELD] = 0
+    if not count:
         return False
-    if index == 0 and m.events[m.state[at.EVENT], op.ON_EDGES]:
+    if index == 0 < count - 1 and m.events[m.state[at.EVENT], op.ON_EDGES]:
         _sort(held, count)
     record, fraction = held[index, 0], held[index, 1]
     if index and held[index - 1, 0] == record and m.state[at.CHANGED]:
@@ -223,6 +222,8 @@ def next_held(m: Memory) -> bool:
         m.r[op.CUT_AT] = 0.0
     m.r[op.FRACTION] = (fraction - m.r[op.CUT_AT]) / (1 - m.r[op.CUT_AT])
     m.state[at.MODULE], m.state[at.FIRED], m.state[at.CHANGED] = signed(record), index + 1, 0
+    if index + 1 == count:
+        m.state[at.FIRED] = m.state[at.HELD] = 0
     return True
 
 

@@ -70,13 +70,14 @@ def _act(m: Memory, pc: int) -> tuple[int, int]:
     if opcode == op.HOLD:
         return (RUNNING, pc + 3) if clocks.hold(m, a, b) else (at.HELD_FULL, pc)
     if opcode == op.NEXT_HELD:
-        state[at.THEN], state[at.RULE] = c, b
+        state[at.RULE] = b
         r[op.TIME] = r[op.BORN] = r[op.NOW]
         if not clocks.next_held(m):
             return RUNNING, a
+        state[at.THEN] = c if state[at.HELD] else a
         # An earlier pick's retraction may have erased it.
         form = m.links[2 * state[at.MODULE] + FORM]
-        return RUNNING, c if form and form == state[at.ERASED_FORM] else b
+        return RUNNING, state[at.THEN] if form and form == state[at.ERASED_FORM] else b
     if opcode == op.UNLIST:
         _unlist(m)
         return RUNNING, pc + 1

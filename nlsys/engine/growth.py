@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.engine import bytecode as op
-from nlsys.engine import events_part, faults, frames_part, machine, retraction, sites
+from nlsys.engine import faults, machine, parts, sites
 from nlsys.engine import memory as at
 from nlsys.engine.bytecode import Program
 from nlsys.engine.store import FORM, HEADER, string_in
@@ -58,12 +58,8 @@ class Growth:
         self.registers, self.state = program.registers.copy(), program.state.copy()
         self.registers[op.DT] = self.registers[op.STRIDE] = schedule.dt
         self.state[at.MOST_TICKS] = limits.steps if schedule.stop == math.inf else FOREVER
-        if program.state[at.FRAME_SIZE]:
-            self.state[at.FRAMES_PART] = frames_part.PART.address
-        if len(program.events):
-            self.state[at.EVENTS_PART] = events_part.PART.address
-        if program.state[at.ERASED_FORM]:
-            self.state[at.RETRACTION_PART] = retraction.PART.address
+        for entry, address in parts.addresses(program).items():
+            self.state[entry] = address
         self.words = vars(_spare).pop("words", None)
         if self.words is None or len(self.words) > self.most_words:
             self.words = np.empty(min(_FIRST_WORDS, self.most_words))

@@ -45,7 +45,7 @@ def _add(m: Memory, arbor: int, column: int, amount: float) -> None:
         m.state[at.CHANGED_ARBOR] = arbor
 
 
-@subroutine
+@helper
 def tally(m: Memory, record: int, sign: float) -> None:
     """Add what a record's notes say to the totals, or with a sign of -1 take it back."""
     words, form, notes = m.words, m.links[2 * record + FORM], notes_of(m, record)

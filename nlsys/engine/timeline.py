@@ -231,8 +231,6 @@ class Timeline:
             self._thin(event, rejected)
         if event.rate.needs & queries.TIMED:
             out.write(op.ACCEPT, rejected, self._value(event.rate, event.rule), op.CLOCK_BOUND)
-        (clock,) = out.fresh(1)
-        out.write(op.MOVE, clock, op.CLOCK)
         out.write(op.CUT, nothing_grew)
         # The cut step has rewritten the cones, so the site is picked among their successors.
         grew = Label()
@@ -242,7 +240,6 @@ class Timeline:
         if event.per:
             out.place(nothing_grew)
         self._freeze(event)
-        out.write(op.MOVE, op.CLOCK, clock)
         self._pick(index, event, self._value(event.pick, event.rule), picked)
         if event.per is None:
             out.place(nothing_grew)

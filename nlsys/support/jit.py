@@ -68,6 +68,12 @@ def _cache_folder(file: Path) -> Path | None:
     return folder if _writable(folder) else None
 
 
+def is_uncached(file: Path) -> bool:
+    """Return whether a file has a cache folder with nothing in it yet."""
+    folder = _cache_folder(file)
+    return folder is not None and not any(folder.rglob("*.nbi"))
+
+
 def cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     """Apply one of Numba's decorators, with the function's own cache folder."""
     folder = _cache_folder(Path(function.__code__.co_filename))
@@ -142,15 +148,18 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.int64), write
 
 
-class _Notice(event.Listener):
-    """Says once that a wait is the one-time compilation. Numba calls it on cache misses only."""
+@functools.cache
+def announce() -> None:
+    """Say, once, that a wait is the one-time compilation."""
+    print("nlsys: compiling code not used before; this happens once", file=sys.stderr)
 
-    said = False
+
+class _Notice(event.Listener):
+    """Numba calls this on cache misses only."""
 
     def on_start(self, happening: Any) -> None:
-        if not self.said and happening.data["dispatcher"].__module__.startswith("nlsys."):
-            self.said = True
-            print("nlsys: compiling code not used before; this happens once", file=sys.stderr)
+        if happening.data["dispatcher"].__module__.startswith("nlsys."):
+            announce()
 
     def on_end(self, happening: Any) -> None:
         pass

@@ -1,0 +1,63 @@
+"""Finds the parts of the machine that a program needs, and has them compiled side by side."""
+
+import functools
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numba
+
+from nlsys.engine import events_part, frames_part, machine, retraction
+from nlsys.engine import memory as at
+from nlsys.engine.bytecode import Program
+from nlsys.support.jit import announce, is_uncached
+
+_MODULES = {
+    at.FRAMES_PART: frames_part,
+    at.EVENTS_PART: events_part,
+    at.RETRACTION_PART: retraction,
+}
+_COMPILE = """
+import gc, sys
+gc.disable()
+sys.path.insert(0, sys.argv[1])
+from {} import PART
+PART.address
+"""
+
+
+def addresses(program: Program) -> dict[int, int]:
+    """Return the entries of the state that say where each needed part's code is."""
+    needs = program.state[at.FRAME_SIZE], len(program.events), program.state[at.ERASED_FORM]
+    return _addresses(tuple(entry for entry, need in zip(_MODULES, needs, strict=True) if need))
+
+
+@functools.cache
+def _addresses(entries: tuple[int, ...]) -> dict[int, int]:
+    modules = [_MODULES[entry] for entry in entries]
+    missing = [each.__name__ for each in modules if is_uncached(Path(str(each.__file__)))]
+    if missing and (os.cpu_count() or 1) > 1 and Path(sys.executable or "").stem.startswith("py"):
+        _compile_elsewhere(missing)
+    return {entry: _MODULES[entry].PART.address for entry in entries}
+
+
+def _compile_elsewhere(modules: list[str]) -> None:
+    """Fill the cache from other processes, as Numba uses one core. What fails is done here."""
+    announce()
+    root, children = str(Path(machine.__file__).parents[2]), []
+    try:
+        with suppress(OSError):
+            for module in modules:
+                command = [sys.executable, "-P", "-c", _COMPILE.format(module), root]
+                quiet = subprocess.DEVNULL
+                children.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+        *arrays, random = at.EXAMPLE
+        machine.run.compile(tuple(map(numba.typeof, (*arrays, at.EXAMPLE.r, random))))  # type: ignore[attr-defined]
+        for child in children:
+            child.wait()
+    finally:
+        for child in children:
+            child.kill()
+            child.wait()

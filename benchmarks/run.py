@@ -123,9 +123,9 @@ def memory(folder: Path) -> Iterator[Figure]:
 
 
 def start(folder: Path) -> Iterator[Figure]:
-    def seconds(*command: str) -> float:
+    def seconds(*command: str, cache: str = "cache") -> float:
         begun = time.perf_counter()
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / cache)}
         subprocess.run(command, check=True, capture_output=True, cwd=folder, env=environment)
         return time.perf_counter() - begun
 
@@ -133,10 +133,8 @@ def start(folder: Path) -> Iterator[Figure]:
     first = seconds(*grow)
     rest = seconds(*NLSYS, "stats", "cell.swc") + seconds(*NLSYS, "convert", "cell.swc", "cell.ply")
     yield Figure("first grow, with compilation, seconds", first, "<=", 30)
-    everything = seconds(*NLSYS, "grow", "snake", "--seed", "1", "-o", "cell.nps")
-    yield Figure(
-        "with the parts for queries, events and retraction too", first + everything, "<=", 30
-    )
+    everything = seconds(*NLSYS, "grow", "snake", "--seed", "1", "-o", "cell.nps", cache="other")
+    yield Figure("the same for a grammar that needs every part", everything, "<=", 30)
     yield Figure("first grow, stats and mesh together, seconds", first + rest)
     warm, numba = in_turns(
         lambda: seconds(*grow), lambda: seconds(sys.executable, "-c", "import numba")

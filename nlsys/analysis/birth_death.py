@@ -24,7 +24,7 @@ class BirthDeath:
     With `h`, the forms are those of the grammar `birth_death`, which decides once every h µm.
     Without it they are the limit of small h. Distances may be numbers or arrays.
 
-    >>> round(BirthDeath(0.4, 0.4).variance(5), 9)
+    >>> print(round(BirthDeath(0.4, 0.4).variance(5), 9))
     4.0
     """
 

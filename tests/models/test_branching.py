@@ -128,7 +128,7 @@ def test_lateral_branches_are_poisson_and_lie_by_their_power_law(power):
 
 
 def test_lateral_branches_keep_their_gap_and_angle():
-    for neuron in nlsys.parse(LATERAL).population(5, seed=1, time=900, params={"lateral_gap": 9}):
+    for neuron in nlsys.parse(LATERAL).population(5, seed=1, time=3000, params={"lateral_gap": 9}):
         forks = list(forks_of(neuron.morphology))
         places = np.sort([0, *(neuron.morphology.points[fork, 0] for fork, _, _ in forks)])
         assert len(forks) > 3 and np.diff(places).min() >= 9

@@ -20,8 +20,9 @@ from nlsys.support.version import __version__
 
 if TYPE_CHECKING:
     from nlsys.analysis.birth_death import BirthDeath
+    from nlsys.api.drawing import draw
     from nlsys.api.model import Model, load, parse
-    from nlsys.api.neuron import Neuron, draw
+    from nlsys.api.neuron import Neuron
     from nlsys.api.reading import read
     from nlsys.neuron.atom import Atom
     from nlsys.neuron.measure import PathMeasure, path_distance
@@ -58,8 +59,9 @@ __all__ = [
 # Imported on first use, so that checking a grammar never waits for NumPy or Numba.
 _HOMES = {
     "analysis.birth_death": ("BirthDeath",),
+    "api.drawing": ("draw",),
     "api.model": ("Model", "load", "parse"),
-    "api.neuron": ("Neuron", "draw"),
+    "api.neuron": ("Neuron",),
     "api.reading": ("read",),
     "neuron.atom": ("Atom",),
     "neuron.measure": ("PathMeasure", "path_distance"),

@@ -1,30 +1,27 @@
 """One neuron, grown or read, in each of its forms."""
 
 import warnings
-from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from nlsys.api.drawing import Drawable, draw
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.provenance import Provenance
 from nlsys.neuron.string import String
-from nlsys.render import output
 from nlsys.support import atomic
 from nlsys.support.arrays import distances_of
 from nlsys.support.errors import FileError, GrowthError, NlsysWarning, SettingError
 from nlsys.support.paths import PathLike, as_path, check_suffix, is_saved_neuron
 
 if TYPE_CHECKING:
-    import pyvista
-
     from nlsys.analysis.segments import Segments
     from nlsys.neuron.measure import PathMeasure
 
 
-class Neuron:
+class Neuron(Drawable):
     """A string, with the morphology and the measure that follow from it when first asked for."""
 
     def __init__(
@@ -87,12 +84,6 @@ class Neuron:
         counts = branches_at(self.morphology, distances_of(distances))
         return counts if counts.ndim else int(counts)
 
-    def mesh(self, *, sides: int = 12, spines: bool = True) -> "pyvista.PolyData":
-        """Return the surface in µm, with `sides` faces around each tube."""
-        from nlsys.render.mesh import mesh_of
-
-        return mesh_of(self.morphology, sides=sides, spines=spines)
-
     def save(self, path: PathLike) -> None:
         """Write a file, whole or not at all, in the format that its suffix names."""
         path = as_path(path)
@@ -102,37 +93,7 @@ class Neuron:
             atomic.write_text(path, text)
             tell(path, notes)
         else:
-            output.render([(self.name, self.morphology)], path, seed=self._seed)
-
-    @property
-    def _seed(self) -> int | None:
-        return self.provenance.seed if self.provenance else None
-
-
-def draw(
-    neurons: Neuron | Iterable[Neuron],
-    path: PathLike,
-    *,
-    sides: int = 12,
-    spines: bool = True,
-    view: str = "auto",
-    size: int = 1600,
-    dashed: bool = False,
-) -> None:
-    """Write a mesh or a picture. Several neurons are laid out on a grid."""
-    path = as_path(path)
-    cells: list[tuple[str, Morphology]] = []
-    seeds = set()
-    for neuron in neurons if isinstance(neurons, Iterable) else [neurons]:
-        if not isinstance(neuron, Neuron):
-            raise SettingError(f"only neurons can be drawn, not {type(neuron).__name__}")
-        output.check_target(path, len(cells) + 1)
-        cells.append((neuron.name, neuron.morphology))
-        seeds.add(neuron._seed)
-    seed = seeds.pop() if len(seeds) == 1 else None
-    output.render(
-        cells, path, sides=sides, spines=spines, view=view, size=size, dashed=dashed, seed=seed
-    )
+            draw(self, path)
 
 
 def text_of(neuron: Neuron, place: Path, format: str) -> tuple[str, list[str]]:

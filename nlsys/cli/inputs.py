@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from nlsys.runs.run import Run
 
 Result = TypeVar("Result")
+Reader = Callable[[Path], "nlsys.Neuron"]
 Maker = Callable[[], Iterable["nlsys.Neuron"]]
 
 
@@ -30,8 +31,16 @@ def _fail(error: FileError) -> None:
 class Inputs:
     """Every name is found and every grammar checked, before any neuron is made."""
 
-    def __init__(self, names: list[str], growth: Growth, *, grammars_only: bool = False) -> None:
+    def __init__(
+        self,
+        names: list[str],
+        growth: Growth,
+        *,
+        grammars_only: bool = False,
+        read: Reader | None = None,
+    ) -> None:
         self.growth = growth
+        self._reader = read
         self._sources: list[Path | Run] = []
         self._seed = growth.seed
         for name in names:
@@ -79,7 +88,8 @@ class Inputs:
         is_ambiguous = len(set(stems)) < len(stems)
         for source in self._sources:
             if isinstance(source, Path):
-                yield partial(_read, source, str(source) if is_ambiguous else source.stem)
+                name = str(source) if is_ambiguous else source.stem
+                yield partial(_read, self._reader or nlsys.read, source, name)
             else:
                 yield from (partial(_grow, source, at, self.growth.snapshots) for at in indices)
 
@@ -103,8 +113,8 @@ class Inputs:
         return run
 
 
-def _read(path: Path, name: str) -> Iterable["nlsys.Neuron"]:
-    neuron = nlsys.read(path)
+def _read(read: Reader, path: Path, name: str) -> Iterable["nlsys.Neuron"]:
+    neuron = read(path)
     neuron.name = name
     return [neuron]
 

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from nlsys.api.neuron import Neuron, tell
 from nlsys.support.errors import FileError, SettingError
-from nlsys.support.paths import NEURON_SUFFIXES, PathLike, as_path, is_saved_neuron
+from nlsys.support.paths import NEURON_SUFFIXES, PathLike, as_path
 from nlsys.support.text import read_text
 
 
 def read(path: PathLike) -> Neuron:
     """Return the neuron in an .swc, .nps or .json file."""
     path = as_path(path)
-    if not is_saved_neuron(path):
+    if path.suffix.lower() not in NEURON_SUFFIXES:
         known = ", ".join(NEURON_SUFFIXES)
         raise FileError(f"{path}: not a saved neuron, whose name would end in one of {known}")
     return {".swc": _swc, ".nps": _nps, ".json": _json}[path.suffix.lower()](path)

@@ -8,6 +8,8 @@ from nlsys.support.errors import FileError, SettingError
 PathLike = str | os.PathLike[str]
 
 NEURON_SUFFIXES = (".swc", ".nps", ".json")
+# Neurolucida's and the Blue Brain Project's formats are only read.
+READ_SUFFIXES = (*NEURON_SUFFIXES, ".asc", ".h5")
 MESH_SUFFIXES = (".ply", ".stl", ".obj", ".vtp", ".glb")
 PICTURE_SUFFIXES = (".png", ".svg")
 SUFFIXES = NEURON_SUFFIXES + MESH_SUFFIXES + PICTURE_SUFFIXES
@@ -24,7 +26,7 @@ def as_path(path: PathLike) -> Path:
 
 
 def is_saved_neuron(path: Path) -> bool:
-    return path.suffix.lower() in NEURON_SUFFIXES
+    return path.suffix.lower() in READ_SUFFIXES
 
 
 def check_suffix(path: Path) -> None:

@@ -20,9 +20,12 @@ from nlsys.support.version import __version__
 
 if TYPE_CHECKING:
     from nlsys.analysis.birth_death import BirthDeath
+    from nlsys.analysis.catalogue import FEATURES, Feature
+    from nlsys.api.comparing import Comparison, compare, describe
     from nlsys.api.drawing import draw
     from nlsys.api.model import Model, load, parse
     from nlsys.api.neuron import Neuron
+    from nlsys.api.plotting import plot
     from nlsys.api.reading import read
     from nlsys.neuron.atom import Atom
     from nlsys.neuron.measure import PathMeasure, path_distance
@@ -31,8 +34,11 @@ if TYPE_CHECKING:
     from nlsys.neuron.string import Module, String
 
 __all__ = [
+    "FEATURES",
     "Atom",
     "BirthDeath",
+    "Comparison",
+    "Feature",
     "FileError",
     "GrammarError",
     "GrowthError",
@@ -49,19 +55,25 @@ __all__ = [
     "SettingError",
     "String",
     "__version__",
+    "compare",
+    "describe",
     "draw",
     "load",
     "parse",
     "path_distance",
+    "plot",
     "read",
 ]
 
 # Imported on first use, so that checking a grammar never waits for NumPy or Numba.
 _HOMES = {
     "analysis.birth_death": ("BirthDeath",),
+    "analysis.catalogue": ("FEATURES", "Feature"),
+    "api.comparing": ("Comparison", "compare", "describe"),
     "api.drawing": ("draw",),
     "api.model": ("Model", "load", "parse"),
     "api.neuron": ("Neuron",),
+    "api.plotting": ("plot",),
     "api.reading": ("read",),
     "neuron.atom": ("Atom",),
     "neuron.measure": ("PathMeasure", "path_distance"),

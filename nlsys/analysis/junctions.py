@@ -30,6 +30,8 @@ def junction_forms(string: String) -> dict[str, int]:
     """Return how many `J'` have each form. Those that have none are counted under "other"."""
     arrays, counts = arrays_of(string), string.counts()
     total = counts.get(symbols.JUNCTION, 0)
+    if not total:
+        return dict.fromkeys([*_DAUGHTERS_BY_DEPTH, "other"], 0)
     tallies, goes_on = np.zeros((total, 2, 4), np.int32), np.zeros(total, np.bool_)
     stack = np.empty((counts.get(symbols.PUSH, 0), 5), np.int64)
     _scan(arrays.codes, roles.roles_and_widths(arrays.forms)[0], stack, tallies, goes_on)
@@ -38,11 +40,9 @@ def junction_forms(string: String) -> dict[str, int]:
     turned[goes_on, 3] += turned[goes_on, 2]
     turned[goes_on, 1:3] = turned[goes_on, :2]
     turned[goes_on, 0] = 1
-    daughters = unturned + turned
-    found = {
-        name: int((daughters == (*shape, 0)).all(axis=1).sum())
-        for name, shape in _DAUGHTERS_BY_DEPTH.items()
-    }
+    shapes = np.array([(*shape, 0) for shape in _DAUGHTERS_BY_DEPTH.values()])
+    matches = ((unturned + turned)[:, None] == shapes).all(axis=2).sum(axis=0)
+    found = dict(zip(_DAUGHTERS_BY_DEPTH, matches.tolist(), strict=True))
     return found | {"other": total - sum(found.values())}
 
 

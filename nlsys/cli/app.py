@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from nlsys.cli import check, convert, grow, render, series, shipped, stats
+from nlsys.cli import check, compare, convert, grow, plot, render, series, shipped, stats
 from nlsys.cli.messages import complain, show_warning, shown
 from nlsys.cli.options import with_growth_options
 from nlsys.support.errors import NlsysError, NlsysWarning
@@ -25,7 +25,10 @@ app = typer.Typer(
 app.command("check")(check.check)
 app.command("grow")(with_growth_options(grow.grow))
 app.command("render")(with_growth_options(render.render))
-app.command("stats")(with_growth_options(stats.stats))
+app.command("stats", epilog=stats.FEATURE_HELP)(with_growth_options(stats.stats))
+app.command("features")(stats.list_features)
+app.command("plot")(with_growth_options(plot.plot))
+app.command("compare")(with_growth_options(compare.compare))
 app.command("series")(with_growth_options(series.series))
 app.command("convert")(convert.convert)
 app.command("list")(shipped.list_grammars)

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -10,11 +9,11 @@ from pathlib import Path
 from nlsys.cli.messages import note
 from nlsys.support import atomic
 from nlsys.support.errors import FileError
-from nlsys.support.paths import NEURON_SUFFIXES, is_file, is_saved_neuron
+from nlsys.support.paths import READ_SUFFIXES, is_file, is_saved_neuron
 from nlsys.support.text import counted, reason
 
 # How each of our formats begins.
-_OURS = re.compile(rb'# nlsys (SWC|string)|\{\s*"format": "nlsys ')
+_OURS = re.compile(rb'# nlsys (SWC|string)|\{\s*"format": "nlsys path')
 _ROW = re.compile(rb"(?:^|[\r\n])[ \t]*+(?:[-+\d.eE]++[ \t,;]++){6}")
 
 # The name, text and notes of each.
@@ -25,6 +24,11 @@ def _head(path: Path, size: int = 4096) -> bytes:
     with suppress(OSError), path.open("rb") as file:
         return file.read(size)
     return b""
+
+
+def is_ours(path: Path) -> bool:
+    """Return whether a file holds a neuron that nlsys wrote."""
+    return is_file(path) and bool(_OURS.match(_head(path)))
 
 
 def _is_other_json(path: Path) -> bool:
@@ -46,14 +50,14 @@ def spare_reconstruction(path: Path, overwrite: bool) -> None:
             )
 
 
-def _natural(path: Path) -> tuple[list[str | int], str]:
+def natural(path: Path) -> tuple[list[str | int], str]:
     parts = re.split(r"([0-9]+)", path.name)
     return [int(part) if at % 2 else part for at, part in enumerate(parts)], path.name
 
 
 def _listing(folder: Path) -> list[Path]:
     try:
-        return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=_natural)
+        return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=natural)
     except OSError as error:
         raise FileError(f"{folder}: cannot read it: {reason(error)}") from None
 
@@ -69,7 +73,7 @@ def neurons_in(folder: Path) -> list[Path]:
     inner = [path.name for path in listing if path.is_dir()]
     if not found:
         help = f"; name a folder within it, such as {folder / inner[0]}" if inner else ""
-        raise FileError(f"{folder}: holds no saved neuron ({', '.join(NEURON_SUFFIXES)}){help}")
+        raise FileError(f"{folder}: holds no saved neuron ({', '.join(READ_SUFFIXES)}){help}")
     others = sorted({path for path in listing if is_saved_neuron(path)} - set(found))
     if inner:
         note(f"{folder}: did not look into {counted(len(inner), 'folder')} within it")
@@ -115,7 +119,7 @@ def _earlier(folder: Path, overwrite: bool, is_own: Callable[[str], object]) -> 
             f"{folder}: this is a file, but is taken for a folder; a file ends in .swc, say"
         )
     earlier = _saved(_listing(folder))
-    foreign = next((p for p in earlier if not (is_own(p.stem) and _OURS.match(_head(p)))), None)
+    foreign = next((p for p in earlier if not (is_own(p.stem) and is_ours(p))), None)
     if foreign:
         raise FileError(
             f"{folder}: already holds neurons from elsewhere, such as {foreign.name}; "
@@ -131,19 +135,31 @@ def _earlier(folder: Path, overwrite: bool, is_own: Callable[[str], object]) -> 
 
 def _stage(staging: Path, files: Files) -> tuple[list[str], list[str]]:
     """Write the files, and return their names and one note for each kind of change."""
-    names, firsts, counts = [], dict[str, str](), Counter[str]()
+    names, notes = [], []
     for name, text, changes in files:
         with atomic.uninterrupted():
             (staging / name).write_text(text, encoding="utf-8", errors="replace", newline="\n")
         names.append(name)
-        for change in changes:
-            kind = re.sub(r"[\d,]+ |(s|us|i)\b", "", change)
-            firsts.setdefault(kind, f"{name}: {change}")
-            counts[kind] += 1
-    return names, [
-        first + (f" (likewise in {counts[kind] - 1:,} more)" if counts[kind] > 1 else "")
-        for kind, first in firsts.items()
-    ]
+        notes += [(name, change) for change in changes]
+    return names, likewise(notes)
+
+
+def likewise(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """Return one line for each kind of note about files, given each file's name and note."""
+    firsts, others = dict[str, str](), dict[str, list[str]]()
+    for name, text in notes:
+        # Counts and plurals make no other kind, but a unit in quotes does.
+        kind = re.sub(r"('.*?')|-?[\d.,]+ ?|(s|us|i)\b", r"\1", text)
+        if kind in firsts:
+            others[kind].append(Path(name).name)
+        else:
+            firsts[kind], others[kind] = f"{name}: {text}", []
+    return [first + _also(others[kind]) for kind, first in firsts.items()]
+
+
+def _also(names: list[str]) -> str:
+    more = f" and {len(names) - 2:,} more" if len(names) > 2 else ""
+    return f" (likewise in {', '.join(names[:2])}{more})" if names else ""
 
 
 def _swap(folder: Path, staging: Path, names: list[str], earlier: list[Path]) -> None:

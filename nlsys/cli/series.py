@@ -10,7 +10,7 @@ from nlsys.cli import tables
 from nlsys.cli.inputs import Inputs
 from nlsys.cli.messages import printable, with_progress
 from nlsys.cli.options import Growth, option
-from nlsys.cli.stats import Layout
+from nlsys.cli.tables import Layout
 from nlsys.support.errors import SettingError
 from nlsys.support.paths import PICTURE_SUFFIXES, as_path
 from nlsys.support.text import counted
@@ -60,5 +60,9 @@ def series(
         title = f"{run.grammar}: {counted(count, 'neuron')} of seed {run.seed}"
         write_chart(rows, printable(title), plot)
     stamped = [row | {"neurons": count, "seed": run.seed} for row in rows]
-    write = {"table": tables.as_lines, "csv": tables.as_csv, "json": tables.as_json}[format]
-    sys.stdout.write(write(rows if format == "table" else stamped))
+    if format == "table":
+        sys.stdout.writelines(tables.lines(list(rows[0]), rows))
+    elif format == "csv":
+        sys.stdout.writelines(tables.csv_lines(list(stamped[0]), stamped))
+    else:
+        sys.stdout.writelines(tables.json_pieces(stamped))

@@ -1,62 +1,133 @@
-"""`nlsys stats`."""
+"""`nlsys stats` and `nlsys features`."""
 
 import enum
-import sys
+import itertools
+import math
+import textwrap
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
 
 import nlsys
+from nlsys.analysis import catalogue
 from nlsys.cli import tables
+from nlsys.cli.cells import Cells, Features, Kinds, Names, ScaleText, listed
 from nlsys.cli.inputs import Inputs
-from nlsys.cli.messages import complain, note
+from nlsys.cli.messages import note
 from nlsys.cli.options import Growth, option
-from nlsys.support.errors import FileError
+from nlsys.cli.outputs import Output, OutputFormat
+from nlsys.support.errors import SettingError
 from nlsys.support.limits import quantity
-from nlsys.support.text import counted, number_text
+from nlsys.support.text import number_text
 
+Level = enum.StrEnum("Level", list(catalogue.FEATURES))  # type: ignore[misc]
+Per = enum.StrEnum("Per", [*catalogue.FEATURES, "population"])  # type: ignore[misc]
 
-class Layout(enum.StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
+# The mark keeps the help from filling a paragraph anew.
+FEATURE_HELP = "\n\n".join(
+    "\b\n" + textwrap.fill(f"Per {per}: {', '.join(names)}", 76, subsequent_indent="  ")
+    for per, names in catalogue.FEATURES.items()
+)
 
 
 def stats(
     growth: Growth,
-    names: Annotated[
-        list[str],
-        typer.Argument(metavar="INPUT...", help="Grammars, saved neurons or folders of them."),
-    ],
-    format: Annotated[Layout, typer.Option("--format", help="How to print them.")] = Layout.table,
+    names: Names,
+    format: Annotated[
+        OutputFormat | None, typer.Option("--format", help="How to write them.  [default: table]")
+    ] = None,
+    out: Annotated[
+        str | None, option("-o", "--output", metavar="OUT", help="A .csv, .json or .parquet file.")
+    ] = None,
+    per: Annotated[Per, typer.Option("--per", help="What a row is for.")] = Per["cell"],
+    features: Features = None,
+    kinds: Kinds = None,
+    scale: ScaleText = None,
+    sholl_at: Annotated[
+        list[float] | None,
+        option("--sholl-at", metavar="R", help="Count crossings at radius R. Repeatable."),
+    ] = None,
     branches_at: Annotated[
         list[float] | None,
         option("--branches-at", metavar="R", help="Count branches at path distance R. Repeatable."),
     ] = None,
+    step: Annotated[
+        float | None,
+        option("--step", metavar="D", help=f"µm between shells.  [default: {catalogue.STEP:g}]"),
+    ] = None,
 ) -> None:
-    """Print the statistics of each neuron."""
-    distances = [quantity("--branches-at", each, may_be_zero=True) for each in branches_at or []]
-    inputs = Inputs(names, growth)
-    inputs.note_unheeded()
+    """Measure neurons. 'nlsys features' defines each feature."""
+    counts = {
+        key: [quantity(f"--{key.replace('_', '-')}", each, may_be_zero=True) for each in given]
+        for key, given in (("sholl_at", sholl_at), ("branches_at", branches_at))
+        if given
+    }
+    if counts and per != "cell":
+        raise SettingError("--sholl-at and --branches-at go with --per cell; see also --per shell")
+    if step is not None and per != "shell":
+        raise SettingError("--step goes with --per shell")
+    step = quantity("--step", catalogue.STEP if step is None else step, may_be_zero=False)
+    wanted = listed(features)
+    chosen = catalogue.comparable(wanted) if per == "population" else catalogue.chosen(per, wanted)
+    output = Output(format, out)
+    with Cells(scale, kinds) as cells:
+        inputs = cells.inputs(names, growth)
+        inputs.note_unheeded()
+        if per == "cell":
+            rows = list(cells.each(inputs, lambda neuron: _cell_row(neuron, wanted, counts)))
+            cells.report()
+            if rows:
+                output.write_cells(rows, are_chosen=wanted is not None)
+            if output.format == "table" and wanted is None and len(rows) > tables.MOST_COLUMNS:
+                note("--format csv or json gives every statistic, in full")
+        elif per == "population":
+            _population(cells, inputs, chosen, output)
+        else:
+            tasks = cells.each(inputs, lambda n: (n.name, n.table(per, wanted, step=step)))
+            if first := next(tasks, None):
+                rows_of = itertools.starmap(_part_rows, itertools.chain([first], tasks))
+                output.write(["name", *first[1]], itertools.chain.from_iterable(rows_of))
 
-    def row_of(neuron: "nlsys.Neuron") -> tables.Row:
-        row = neuron.stats()
-        if distances:
-            counts = neuron.branches_at(distances).tolist()
-            row["branches_at"] = dict(zip(map(number_text, distances), counts, strict=True))
-        return row
 
-    # One damaged file should not cost the statistics of the thousand beside it.
-    failures: list[FileError] = []
-    rows = list(inputs.each(row_of, failures.append))
-    for text in sorted(map(str, failures)):
-        complain(text)
-    if rows:
-        write = {"table": tables.as_table, "csv": tables.as_csv, "json": tables.as_json}[format]
-        sys.stdout.write(write(rows))
-    if format == "table" and len(rows) > tables.MOST_COLUMNS:
-        note("--format csv or json gives every statistic, in full")
-    if failures:
-        if rows:
-            complain(f"left out {counted(len(failures), 'file')} that could not be read")
-        raise typer.Exit(1)
+def _cell_row(
+    neuron: "nlsys.Neuron", features: list[str] | None, counts: dict[str, list[float]]
+) -> tables.Row:
+    row = neuron.stats(features)
+    for key, distances in counts.items():
+        found = (neuron.sholl if key == "sholl_at" else neuron.branches_at)(distances)
+        row[key] = dict(zip(map(number_text, distances), found.tolist(), strict=True))
+    return row
+
+
+def _part_rows(name: str, table: dict) -> Iterator[tables.Row]:
+    for values in zip(*(column.tolist() for column in table.values()), strict=True):
+        known = (None if math.isnan(value) else value for value in values)
+        yield {"name": name, **dict(zip(table, known, strict=True))}
+
+
+def _population(
+    cells: Cells, inputs: Inputs, features: list[catalogue.Feature], output: Output
+) -> None:
+    from nlsys.analysis.population import Population
+    from nlsys.api.comparing import sighting
+
+    population = Population.of(
+        features, cells.each(inputs, lambda n: sighting(n, features, False).row)
+    )
+    cells.report()
+    if len(population):
+        rows = [{"feature": name} | row for name, row in population.description().items()]
+        output.write(list(rows[0]), rows)
+
+
+def list_features(
+    per: Annotated[Level, typer.Option("--per", help="What they are of.")] = Level["cell"],
+) -> None:
+    """List the features, with their units and definitions."""
+    features = catalogue.FEATURES[per].values()
+    width = max(len(feature.name) for feature in features)
+    for feature in features:
+        start = f"{feature.name:{width}}  {feature.unit:6}  "
+        text = feature.definition.replace("`", "")
+        print(textwrap.fill(text, 100, initial_indent=start, subsequent_indent=" " * len(start)))

@@ -1,9 +1,11 @@
 """Rows of statistics as a table to read, as CSV and as JSON."""
 
 import csv
-import io
+import enum
 import json
 import statistics
+from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 from nlsys.cli.messages import printable
@@ -18,11 +20,21 @@ _HEADLINE = (
 )  # fmt: skip
 
 
-def as_json(rows: list[Row]) -> str:
-    return json.dumps(rows, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+class Layout(enum.StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
 
 
-def _flattened(rows: list[Row]) -> list[Row]:
+def json_pieces(rows: Iterable[Row]) -> Iterator[str]:
+    encode, gap = json.JSONEncoder(indent=2, ensure_ascii=False, allow_nan=False).encode, "["
+    for row in rows:
+        yield f"{gap}\n{encode(row)}".replace("\n", "\n  ")
+        gap = ","
+    yield "[]\n" if gap == "[" else "\n]\n"
+
+
+def flattened(rows: list[Row]) -> list[Row]:
     """Give each count within a row a column, such as `symbols.t`, which every row then has."""
     columns: list[tuple[str, str | None]] = []
     for key, value in rows[0].items():
@@ -39,14 +51,12 @@ def _flattened(rows: list[Row]) -> list[Row]:
     ]
 
 
-def as_csv(rows: list[Row]) -> str:
-    flat, text = _flattened(rows), io.StringIO()
-    writer = csv.DictWriter(text, list(flat[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(
-        {key: _as_text(x) if type(x) is str else x for key, x in row.items()} for row in flat
-    )
-    return text.getvalue()
+def csv_lines(keys: list[str], rows: Iterable[Row]) -> Iterator[str]:
+    # A writer returns what its file's `write` does, which here is the line.
+    line = csv.writer(SimpleNamespace(write=str), lineterminator="\n").writerow
+    yield line(keys)
+    for row in rows:
+        yield line([_as_text(x) if type(x) is str else x for x in row.values()])
 
 
 def _as_text(name: str) -> str:
@@ -55,15 +65,18 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def as_lines(rows: list[Row]) -> str:
-    return _aligned([list(rows[0]), *(list(row.values()) for row in rows)])
+def lines(keys: list[str], rows: Iterable[Row]) -> Iterator[str]:
+    yield _aligned([keys, *(list(row.values()) for row in rows)])
 
 
-def as_table(rows: list[Row]) -> str:
-    flat = _flattened(rows)
+def as_table(rows: list[Row], are_chosen: bool) -> str:
+    """Of many neurons, only the main statistics are shown, unless the rows' own `are_chosen`."""
+    flat = flattened(rows)
     if len(rows) <= MOST_COLUMNS:
         return _aligned([[key, *(row[key] for row in flat)] for key in flat[0]])
-    keys = [*_HEADLINE, *(f"branches_at.{name}" for name in rows[0].get("branches_at", ()))]
+    keys = [key for key in flat[0] if key not in ("name", "seed")]
+    if not are_chosen:
+        keys = [key for key in keys if key in _HEADLINE or key.partition(".")[0].endswith("_at")]
     known = [[row[key] for row in flat if row[key] is not None] for key in keys]
     return _aligned(
         [

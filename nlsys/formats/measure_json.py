@@ -13,7 +13,7 @@ from nlsys.neuron.atom import NO_SPINES, Atom, unchecked_atom
 from nlsys.neuron.measure import PathMeasure
 from nlsys.neuron.morphology import Spines
 from nlsys.neuron.provenance import Provenance
-from nlsys.neuron.soma import Shape, Soma, contour_soma
+from nlsys.neuron.soma import Shape, Soma, Trace, contour_soma
 from nlsys.neuron.turtle import MAX_EXTENT
 from nlsys.support import symbols
 from nlsys.support.text import counted
@@ -52,7 +52,15 @@ def _soma_record(soma: Soma) -> dict[str, Any]:
     if soma.contours:
         return {"shape": soma.shape, "contours": [contour.tolist() for contour in soma.contours]}
     center, axes = soma.center.tolist(), soma.axes.tolist()
-    return {"shape": soma.shape, "center": center, "size": soma.size, "axes": axes}
+    record: dict[str, Any] = {
+        "shape": soma.shape,
+        "center": center,
+        "size": soma.size,
+        "axes": axes,
+    }
+    if soma.trace:
+        record["trace"] = {key: column.tolist() for key, column in vars(soma.trace).items()}
+    return record
 
 
 def _atom_record(atom: Atom, soma_numbers: dict[Soma, int]) -> dict[str, Any]:
@@ -103,7 +111,7 @@ def _optional_list(fields: dict[str, Value], key: str) -> list[Value]:
 
 
 def _soma(value: Value) -> Soma:
-    named = value.fields(("shape",), ("center", "size", "axes", "contours"))["shape"]
+    named = value.fields(("shape",), ("center", "size", "axes", "contours", "trace"))["shape"]
     shape = named.data
     if named.text() == "contours":
         contours = value.fields(("shape", "contours"))["contours"]
@@ -112,15 +120,29 @@ def _soma(value: Value) -> Soma:
         return contour_soma(tuple(contour.points(3, MAX_EXTENT) for contour in contours.items()))
     if shape not in _SIZES:
         named.expected("sphere, ellipsoid, cone or contours")
-    fields = value.fields(("shape", "center", "size"), ("axes",))
+    fields = value.fields(
+        ("shape", "center", "size"), ("axes", "trace") if shape == "sphere" else ("axes",)
+    )
     center = fields["center"].numbers(3, -MAX_EXTENT, MAX_EXTENT)
     size = tuple(fields["size"].numbers(_SIZES[shape], 0, MAX_EXTENT).tolist())
+    trace = _trace(fields["trace"]) if "trace" in fields else None
     if "axes" not in fields:
-        return Soma(shape, center, size)
+        return Soma(shape, center, size, trace=trace)
     axes = np.array([_direction(row) for row in fields["axes"].items(3)])
     if np.abs(np.cross(axes[0], axes[1]) - axes[2]).max() > _UNIT_TOLERANCE:
         fields["axes"].fail("the axes must be at right angles to each other, and right-handed")
-    return Soma(shape, center, size, axes)
+    return Soma(shape, center, size, axes, trace=trace)
+
+
+def _trace(value: Value) -> Trace:
+    fields = value.fields(("points", "radii", "parents", "stems"))
+    points = fields["points"].points(1, MAX_EXTENT)
+    first, *rest = fields["parents"].items(len(points))
+    first.number(-1, -1)
+    parents = [-1, *(parent.whole(most) for most, parent in enumerate(rest))]
+    stems = [stem.whole(len(points) - 1) for stem in fields["stems"].items()]
+    radii = fields["radii"].numbers(len(points), 0, MAX_EXTENT)
+    return Trace(points, radii, np.array(parents, np.int64), np.array(stems, np.int64))
 
 
 def _direction(value: Value) -> list[float]:

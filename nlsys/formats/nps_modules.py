@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.formats.json_values import excerpt
+from nlsys.neuron.soma import TRACE_ROW
 from nlsys.neuron.string import MAX_FORMS, String
 from nlsys.support import symbols
 from nlsys.support.errors import FileError
@@ -46,7 +47,10 @@ _SIGNATURES = {
     symbols.SAMPLE: ("n", "one number, the radius"),
     symbols.SPINE: ("n{0,4}", "up to 4 numbers: length, head radius, neck radius and azimuth"),
     symbols.ARBOR: ("n", "one kind: axon, basal, apical or an SWC type number"),
-    symbols.SOMA: ("n{1,3}|v{3,}", "1 to 3 numbers, or 3 or more vectors"),
+    symbols.SOMA: (
+        f"n{{1,3}}|v{{3,}}|{TRACE_ROW}",
+        "1 to 3 numbers, or 3 or more vectors, or a vector and a radius",
+    ),
     **dict.fromkeys((symbols.JUNCTION, symbols.SEGMENT, symbols.END), ("", "no arguments")),
 }
 # Their first three numbers are lengths or radii.
@@ -133,7 +137,8 @@ class _Reader:
             types, numbers = self._arguments(name, match.end("name") + 1, match.end() - 1)
         if name in _SIGNATURES and not re.fullmatch(_SIGNATURES[name][0], types):
             self.file.fail(at, f"{name} takes {_SIGNATURES[name][1]}, found {excerpt(match[0])}")
-        if name in _SIZED and symbols.VECTOR not in types and min(numbers[:3], default=0) < 0:
+        sizes = numbers[3 * types.count(symbols.VECTOR) :][:3]
+        if name in _SIZED and min(sizes, default=0) < 0:
             self.file.fail(at, f"a radius or length cannot be negative: {excerpt(match[0])}")
         if name == symbols.ARBOR and not (
             numbers[0].is_integer() and 0 <= numbers[0] <= symbols.MAX_KIND

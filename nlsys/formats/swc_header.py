@@ -19,14 +19,20 @@ Original = tuple[str, ...] | None
 _TITLE = re.compile(r"nlsys SWC, format ([0-9]{1,9})")
 _UNITS, _CARRIED = "units: micrometres", "original: "
 _FIELD = re.compile(r"(grammar|digest|seed|index|steps|time|dt|version): (.*)")
+_ROW = re.compile(r'^[^\S\n]*+"?[-+]?\d', re.MULTILINE)
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f]")
 _PARAM = re.compile(r'param (".*?"): (.*)')
 
 
-def header(provenance: Provenance | None, original: Original, notes: list[str]) -> Iterator[str]:
+def header(provenance: Provenance | None, original: Original, notes: list[str]) -> str:
+    return "".join(f"# {line}\n" for line in _lines(provenance, original, notes))
+
+
+def _lines(provenance: Provenance | None, original: Original, notes: list[str]) -> Iterator[str]:
     yield f"nlsys SWC, format {FORMAT_VERSION}, written by nlsys {__version__}"
     if original is None:
         yield _UNITS
-    # Another file's numbers are never rescaled, so only that file can vouch for their unit.
+    # Only the comments of another file can vouch for the unit of its numbers.
     for line in original or ():
         yield _CARRIED + line.encode("ascii", "backslashreplace").decode()
     if provenance:
@@ -43,9 +49,10 @@ def header(provenance: Provenance | None, original: Original, notes: list[str]) 
 
 
 def read_header(text: str, source: str) -> tuple[Provenance | None, Original]:
-    top = re.match(r"(?:\s*+#.*+)*+", text)
-    lines = [line.strip().lstrip("#").strip() for line in (top[0] if top else "").split("\n")]
-    lines = [re.sub(r"[\x00-\x1f\x7f]", " ", line) for line in lines if line]
+    """Return the provenance of a grown cell, or all text above the first row of any other."""
+    row = _ROW.search(text)
+    top = _CONTROLS.sub(" ", text[: row.start() if row else None])
+    lines = [kept for line in top.split("\n") if (kept := line.strip().lstrip("#").strip())]
     title = _TITLE.match(lines[0]) if lines else None
     if title is None:
         return None, tuple(lines)

@@ -4,16 +4,17 @@ That is one three-point soma, rows in depth-first order, types 2 to 4 that chang
 and no radius or section of size zero. Whatever must change to get there is reported in a note.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nlsys.formats.swc_digits import DECIMALS, rows_text
 from nlsys.formats.swc_header import Original, header
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.provenance import Provenance
 from nlsys.neuron.sections import sections_of
+from nlsys.neuron.soma import Soma
 from nlsys.support import symbols
 from nlsys.support.errors import FileError
 from nlsys.support.text import counted
@@ -21,17 +22,12 @@ from nlsys.support.text import counted
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# Enough to keep lengths to a part in a billion, and few enough to drop the turtle's rounding.
-_DECIMALS = 9
 _SOMA_DECIMALS = 4
-_ROW = "%d %d %.15g %.15g %.15g %.15g %d\n"
 _SOMA_ROWS = 3
 # In µm. The radius is about that of the thinnest axons.
 _THINNEST = 0.05
 _NUDGE = 1e-4
 _NO_LENGTH = 1e-5
-# Rows are turned into Python objects in blocks, to bound the memory that takes.
-_BLOCK = 1 << 16
 
 
 @dataclass
@@ -63,19 +59,31 @@ def dumps(
     if len(morphology.somata) > 1:
         raise FileError(
             f"an SWC file holds one cell, but this neuron has {len(morphology.somata):,} somata; "
-            "save it as .nps or .json instead"
+            "save it as .nps or .json, or verbatim"
         )
-    notes: list[str] = []
+    notes = lost_spines(morphology)
     cable = _cable_of(morphology, notes)
     _settle_types(cable, notes)
     _raise_radii(cable, notes)
     soma = _soma_rows(morphology, cable, notes)
     _lengthen(cable, notes)
-    comments = "".join(f"# {line}\n" for line in header(provenance, original, notes))
-    return "".join([comments, soma, *_cable_rows(cable)]), notes
+    parents = cable.parents()
+    above = np.where(parents < 0, 0, parents + _SOMA_ROWS)
+    rows = np.vstack([soma, np.column_stack([cable.types, cable.points, cable.radii, above])])
+    return header(provenance, original, notes) + rows_text(rows), notes
 
 
-def _rounded(values: Floats, decimals: int = _DECIMALS) -> Floats:
+def lost_spines(morphology: Morphology) -> list[str]:
+    count = len(morphology.spines)
+    return [f"left out {counted(count, 'spine')}; .nps keeps spines"] if count else []
+
+
+def made_round(soma: Soma) -> str:
+    shape = counted(len(soma.trace.radii), "row") if soma.trace else soma.shape
+    return f"wrote the soma ({shape}) as a sphere of radius {soma.radius:.4g} µm"
+
+
+def _rounded(values: Floats, decimals: int = DECIMALS) -> Floats:
     # Adding 0 removes a negative zero.
     return np.round(values, decimals) + 0.0
 
@@ -83,8 +91,6 @@ def _rounded(values: Floats, decimals: int = _DECIMALS) -> Floats:
 def _cable_of(morphology: Morphology, notes: list[str]) -> _Cable:
     sections = sections_of(morphology)
     kept = sections.samples
-    if len(morphology.spines):
-        notes.append(f"left out {counted(len(morphology.spines), 'spine')}; .nps keeps spines")
     if lone := len(morphology) - len(kept):
         notes.append(f"left out {counted(lone, 'sample')} joined to nothing")
     roots = sections.firsts[sections.parents < 0]
@@ -124,11 +130,11 @@ def _raise_radii(cable: _Cable, notes: list[str]) -> None:
         notes.append(f"raised {counted(count, 'zero radius', 'zero radii')} to {_THINNEST} µm")
 
 
-def _soma_rows(morphology: Morphology, cable: _Cable, notes: list[str]) -> str:
+def _soma_rows(morphology: Morphology, cable: _Cable, notes: list[str]) -> Floats:
     if soma := morphology.soma:
         center, radius = soma.center, soma.radius
-        if soma.shape != "sphere":
-            notes.append(f"wrote the soma ({soma.shape}) as a sphere of radius {radius:.4g} µm")
+        if soma.shape != "sphere" or (soma.trace and len(soma.trace.radii) != _SOMA_ROWS):
+            notes.append(made_round(soma))
     elif len(cable.radii):
         center, radius = cable.points[0], cable.radii[0]
         notes.append(f"added a soma of radius {radius:.4g} µm at the first sample")
@@ -140,9 +146,8 @@ def _soma_rows(morphology: Morphology, cable: _Cable, notes: list[str]) -> str:
     if r <= 0:
         r = _THINNEST
         notes.append(f"raised the soma's zero radius to {r} µm")
-    below, above = _rounded(np.array([y - r, y + r]), _SOMA_DECIMALS).tolist()
-    rows = (1, y, -1), (2, below, 1), (3, above, 1)
-    return "".join(_ROW % (row, symbols.SOMA_KIND, x, at, z, r, up) for row, at, up in rows)
+    rows = (y, -1), (y - r, 0), (y + r, 0)
+    return np.array([(symbols.SOMA_KIND, x, at, z, r, parent) for at, parent in rows])
 
 
 def _lengthen(cable: _Cable, notes: list[str]) -> None:
@@ -172,12 +177,3 @@ def _lengthen(cable: _Cable, notes: list[str]) -> None:
             points[end, 0] = _rounded(points[origin, 0] + sign * nudges[section])
     if count:
         notes.append(f"lengthened {counted(count, 'section')} of no length by about {_NUDGE} µm")
-
-
-def _cable_rows(cable: _Cable) -> Iterator[str]:
-    ids, parents = np.arange(len(cable.radii)) + _SOMA_ROWS + 1, cable.parents()
-    parent_ids = np.where(parents < 0, 1, ids[parents])
-    columns = ids, cable.types, *cable.points.T, cable.radii, parent_ids
-    for start in range(0, len(ids), _BLOCK):
-        block = [column[start : start + _BLOCK].tolist() for column in columns]
-        yield "".join([_ROW % row for row in zip(*block, strict=True)])

@@ -5,23 +5,29 @@ should reach. So one step's error is undone by the next, however long the path.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.neuron import rotation
 from nlsys.neuron.morphology import Morphology
-from nlsys.neuron.soma import Soma
-from nlsys.neuron.string import Module, String, string_from_modules
+from nlsys.neuron.soma import TRACE_ROW, Soma, Trace
+from nlsys.neuron.string import String
 from nlsys.support import symbols
-from nlsys.support.jit import kernel
+from nlsys.support.jit import helper, kernel, lean_kernel
+from nlsys.support.symbols import Form
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
-_PUSH, _POP = Module(symbols.PUSH), Module(symbols.POP)
-_SEGMENT, _JUNCTION, _END = Module(symbols.SEGMENT), Module(symbols.JUNCTION), Module(symbols.END)
-_CONE = Module("g")
+_FORMS = (
+    *map(Form, (symbols.PUSH, symbols.POP, symbols.SEGMENT, symbols.JUNCTION, symbols.END, "g")),
+    *(Form(name, "n") for name in (symbols.ARBOR, symbols.MOVE, symbols.SAMPLE, symbols.TURN)),
+    Form(symbols.TURN, "nn"),
+    Form(symbols.SPINE, "nnnn"),
+)
+_PUSH, _POP, _SEGMENT, _JUNCTION, _END, _CONE = range(6)
+_ARBOR, _MOVE, _SAMPLE, _YAW, _AIM, _SPINE = range(6, 12)
 _CLOSE = -1
 # A spine that leans along the cable by less than this needs no turn of its own.
 _UPRIGHT = 1e-12
@@ -31,118 +37,197 @@ def string_of(morphology: Morphology) -> String:
     """Return a string that the turtle reads back as this morphology, to within rounding.
 
     The samples come back depth first, siblings in their present order: first the stems without a
-    soma, then those of each soma in turn. Spines come back in the order of their samples.
+    soma, then those of each soma in turn, row by row if it is traced. Spines come back in the
+    order of their samples.
     """
-    modules = list(_Writer(morphology).modules())
-    return string_from_modules(modules, (i for i, module in enumerate(modules) if module is _CONE))
+    writer = _Writer(morphology)
+    # The extra last entry, which index -1 reaches, holds whatever stands on nothing.
+    stems: list[list[int]] = [[] for _ in range(len(morphology.somata) + 1)]
+    roots = np.flatnonzero(morphology.parents < 0)
+    for root, soma in zip(roots.tolist(), morphology.soma_indices[roots].tolist(), strict=True):
+        stems[soma].append(root)
+    writer.arbors(stems[-1])
+    for index, soma in enumerate(morphology.somata):
+        writer.soma(index, soma, stems[index])
+    return writer.string()
 
 
 class _Writer:
-    """Spells a morphology as modules. Its nodes are the somata followed by the samples."""
+    """Spells a morphology: its somata here, and its arbors in a kernel."""
 
     def __init__(self, morphology: Morphology) -> None:
-        self.somata = morphology.somata
-        count = len(self.somata)
+        somata, spines = morphology.somata, morphology.spines
+        count = len(somata)
         # Contours are spelled in world coordinates, which is exact, so the turtle stays put.
-        centers = [np.zeros(3) if soma.contours else soma.center for soma in self.somata]
-        axes = [np.eye(3) if soma.contours else soma.axes for soma in self.somata]
+        centers = [np.zeros(3) if soma.contours else soma.center for soma in somata]
+        axes = [np.eye(3) if soma.contours else soma.axes for soma in somata]
         above = np.where(
             morphology.parents < 0, morphology.soma_indices, morphology.parents + count
         )
+        # The nodes are the somata followed by the samples.
         parents = np.concatenate([np.full(count, -1), above]).astype(np.int64)
-        spines = morphology.spines
-        moves, poses = np.zeros((len(parents), 3)), np.empty((count, 3))
+        self.moves, self.poses = np.zeros((len(parents), 3)), np.empty((count, 3))
         bearings = np.array(spines.directions, np.float64, order="C")
         _steer(
             np.ascontiguousarray(np.vstack([*centers, morphology.points]), np.float64),
             parents, np.array(axes, np.float64).reshape(-1, 3, 3),
             spines.samples.astype(np.int64) + count,
-            np.empty((len(parents) + 1, 7)), moves, poses, bearings,
+            np.empty((len(parents) + 1, 7)), self.moves, self.poses, bearings,
         )  # fmt: skip
-        self.moves, self.poses = moves.tolist(), poses.tolist()
-        self.radii = [0.0] * count + morphology.radii.tolist()
-        self.kinds = [0] * count + morphology.types.tolist()
-        self.living = [False] * count + morphology.living.tolist()
-        self.parents = parents.tolist()
-        # The extra last entry, which index -1 reaches, holds whatever stands on nothing.
-        self.children: list[list[int]] = [[] for _ in range(len(parents) + 1)]
-        for node in range(count, len(parents)):
-            self.children[self.parents[node]].append(node)
-        self.spines: dict[int, list[list[float]]] = {}
-        rows = np.column_stack([spines.lengths, spines.head_radii, spines.neck_radii, bearings])
-        for sample, row in zip(spines.samples.tolist(), rows.tolist(), strict=True):
-            self.spines.setdefault(sample + count, []).append(row)
+        size = len(morphology)
+        columns = morphology.radii, morphology.types, morphology.living, morphology.soma_indices
+        shapes = np.column_stack([spines.lengths, spines.head_radii, spines.neck_radii, bearings])
+        self.tables = (
+            np.column_stack([self.moves[count:], *columns, morphology.parents]),
+            *_grouped(morphology.parents, size), *_grouped(spines.samples, size), shapes,
+            np.empty(2 * size + 1, np.int64),
+        )  # fmt: skip
+        # A sample takes at most 10 modules and 5 values, and so does a spine.
+        most = size + len(spines)
+        self.room = np.empty(10 * most, np.uint16), np.empty(5 * most)
+        self.forms = {form: code for code, form in enumerate(_FORMS)}
+        self.codes, self.values = [np.empty(0, np.uint16)], [np.empty(0)]
 
-    def modules(self) -> Iterator[Module]:
-        for root in self.children[-1]:
-            yield from self._arbor(root)
-        for node, soma in enumerate(self.somata):
-            # The brackets also keep the contours of one soma from joining those of the next.
-            yield _PUSH
-            yield from self._move(node)
-            if any(self.poses[node]):
-                yield Module(symbols.TURN, tuple(self.poses[node]))
-            yield from _body(soma)
-            for root in self.children[node]:
-                yield from self._arbor(root)
-            yield _POP
+    def string(self) -> String:
+        codes, values = np.concatenate(self.codes), np.concatenate(self.values)
+        return String(list(self.forms), codes, values, (), np.flatnonzero(codes == _CONE))
 
-    def _arbor(self, root: int) -> Iterator[Module]:
-        lone = self.parents[root] < 0 and not self.children[root]
-        pending = [root]
-        while pending:
-            node = pending.pop()
-            if node == _CLOSE:
-                yield _POP
-                continue
-            yield _PUSH
-            # The way to a stem's first sample is not cable, so it is left out of the segment.
-            if node != root:
-                yield _SEGMENT
-            yield from self._sample(node, node == root)
-            if node == root and not lone:
-                yield _SEGMENT
-            yield from self._outgrowths(node)
-            while len(self.children[node]) == 1:
-                node = self.children[node][0]
-                yield from self._sample(node, False)
-                yield from self._outgrowths(node)
-            if self.children[node]:
-                yield _JUNCTION
-            elif not (lone or self.living[node]):
-                yield _END
-            pending += [_CLOSE, *reversed(self.children[node])]
+    def arbors(self, roots: list[int]) -> None:
+        codes, values = self.room
+        for root in roots:
+            modules, numbers = _spell(root, *self.tables, codes, values)
+            self.codes.append(codes[:modules].copy())
+            self.values.append(values[:numbers].copy())
 
-    def _move(self, node: int) -> Iterator[Module]:
-        yaw, pitch, distance = self.moves[node]
+    def put(self, symbol: str, types: str = "", *numbers: float) -> None:
+        code = self.forms.setdefault(Form(symbol, types), len(self.forms))
+        self.codes.append(np.array([code], np.uint16))
+        self.values.append(np.array(numbers, np.float64))
+
+    def soma(self, index: int, soma: Soma, roots: list[int]) -> None:
+        # The brackets also keep the contours of one soma from joining those of the next.
+        self.put(symbols.PUSH)
+        yaw, pitch, distance = self.moves[index]
         if distance:
-            yield Module(symbols.TURN, (yaw, pitch))
-            yield Module(symbols.MOVE, (distance,))
+            self.put(symbols.TURN, "nn", yaw, pitch)
+            self.put(symbols.MOVE, "n", distance)
+        if self.poses[index].any():
+            self.put(symbols.TURN, "nnn", *self.poses[index])
+        for contour in soma.contours:
+            self.put(symbols.SOMA, symbols.VECTOR * len(contour), *contour.ravel())
+        if not soma.contours:
+            self.put(symbols.SOMA, symbols.NUMBER * len(soma.size), *soma.size)
+        if soma.trace:
+            self._trace(soma, soma.trace, roots)
+        else:
+            self.arbors(roots)
+        self.put(symbols.POP)
 
-    def _sample(self, node: int, first: bool) -> Iterator[Module]:
-        if first or self.kinds[node] != self.kinds[self.parents[node]]:
-            yield Module(symbols.ARBOR, (float(self.kinds[node]),))
-        yield from self._move(node)
-        yield Module(symbols.SAMPLE, (self.radii[node],))
+    def _trace(self, soma: Soma, trace: Trace, roots: list[int]) -> None:
+        """Spell each row in a bracket, with the stems and the rows that stand on it."""
+        offsets = (trace.points - soma.center) @ soma.axes.T
+        stems: list[list[int]] = [[] for _ in offsets]
+        for root, row in zip(roots, trace.anchors(len(roots)).tolist(), strict=True):
+            stems[row].append(root)
+        children, bounds = _grouped(trace.parents, len(offsets))
+        pending = [0]
+        while pending:
+            row = pending.pop()
+            if row == _CLOSE:
+                self.put(symbols.POP)
+                continue
+            self.put(symbols.PUSH)
+            self.put(symbols.SOMA, TRACE_ROW, *offsets[row], trace.radii[row])
+            self.arbors(stems[row])
+            pending += [_CLOSE, *children[bounds[row] : bounds[row + 1]][::-1].tolist()]
 
-    def _outgrowths(self, node: int) -> Iterator[Module]:
-        """Yield the spines and the growth cone of a sample."""
-        for *sizes, ahead, left, up in self.spines.get(node, ()):
-            if abs(ahead) < _UPRIGHT:
-                yield Module(symbols.SPINE, (*sizes, math.atan2(up, left)))
-            else:
+
+def _grouped(owners: NDArray[np.integer], count: int) -> tuple[Integers, Integers]:
+    """Return items by owner: those of owner i are `items[bounds[i]:bounds[i + 1]]`."""
+    return np.argsort(owners, kind="stable"), np.bincount(owners + 1, minlength=count + 1).cumsum()
+
+
+@helper
+def _add(codes: NDArray[np.uint16], at: int, code: int) -> int:
+    codes[at] = code
+    return at + 1
+
+
+@lean_kernel
+def _spell(
+    root: int,
+    samples: Floats,
+    children: Integers,
+    child_bounds: Integers,
+    spines: Integers,
+    spine_bounds: Integers,
+    shapes: Floats,
+    pending: Integers,
+    codes: NDArray[np.uint16],
+    values: Floats,
+) -> tuple[int, int]:
+    """Spell one arbor, and return how many modules and values that took.
+
+    A row of `samples` is yaw, pitch, distance, radius, kind, whether it lives, soma and parent.
+    One of `shapes` is a spine's length, head and neck, and its direction along H, L and U.
+    """
+    at = used = 0
+    pending[0], top = root, 1
+    while top:
+        top -= 1
+        node = pending[top]
+        if node == _CLOSE:
+            at = _add(codes, at, _POP)
+            continue
+        at = _add(codes, at, _PUSH)
+        kind = -1.0
+        # The way to a stem's first sample is not cable, so it is left out of the segment.
+        if node != root:
+            at = _add(codes, at, _SEGMENT)
+            kind = samples[int(samples[node, 7]), 4]
+        while True:
+            first, stop = child_bounds[node], child_bounds[node + 1]
+            is_lone = node == root and first == stop and samples[node, 6] < 0
+            if samples[node, 4] != kind:
+                kind = values[used] = samples[node, 4]
+                at, used = _add(codes, at, _ARBOR), used + 1
+            if samples[node, 2]:
+                for column in range(3):
+                    values[used + column] = samples[node, column]
+                at, used = _add(codes, _add(codes, at, _AIM), _MOVE), used + 3
+            values[used] = samples[node, 3]
+            at, used = _add(codes, at, _SAMPLE), used + 1
+            if node == root and not is_lone:
+                at = _add(codes, at, _SEGMENT)
+            for index in range(spine_bounds[node], spine_bounds[node + 1]):
+                spine = spines[index]
+                ahead, left, up = shapes[spine, 3], shapes[spine, 4], shapes[spine, 5]
                 # An azimuth reaches only the directions square to the heading.
-                turn = Module(symbols.TURN, (math.atan2(-ahead, left),))
-                spine = Module(symbols.SPINE, (*sizes, math.atan2(up, math.hypot(ahead, left))))
-                yield from (_PUSH, turn, spine, _POP)
-        if self.living[node]:
-            yield _CONE
-
-
-def _body(soma: Soma) -> list[Module]:
-    if not soma.contours:
-        return [Module(symbols.SOMA, tuple(map(float, soma.size)))]
-    return [Module(symbols.SOMA, tuple(map(tuple, each.tolist()))) for each in soma.contours]
+                leans = abs(ahead) >= _UPRIGHT
+                if leans:
+                    values[used], left = math.atan2(-ahead, left), math.hypot(ahead, left)
+                    at, used = _add(codes, _add(codes, at, _PUSH), _YAW), used + 1
+                for column in range(3):
+                    values[used + column] = shapes[spine, column]
+                values[used + 3] = math.atan2(up, left)
+                at, used = _add(codes, at, _SPINE), used + 4
+                if leans:
+                    at = _add(codes, at, _POP)
+            if samples[node, 5]:
+                at = _add(codes, at, _CONE)
+            if stop - first != 1:
+                break
+            node = children[first]
+        if stop > first:
+            at = _add(codes, at, _JUNCTION)
+        elif not (is_lone or samples[node, 5]):
+            at = _add(codes, at, _END)
+        pending[top] = _CLOSE
+        top += 1
+        for index in range(stop - 1, first - 1, -1):
+            pending[top] = children[index]
+            top += 1
+    return at, used
 
 
 @kernel

@@ -10,6 +10,26 @@ from numpy.typing import NDArray
 Shape = Literal["sphere", "ellipsoid", "cone", "contours"]
 
 
+# The argument types of `G(offset, radius)`, which is one row of a traced soma.
+TRACE_ROW = "vn"
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The rows that an SWC file gave for a soma. They count in nothing, but can be written back."""
+
+    points: NDArray[np.float64]
+    radii: NDArray[np.float64]
+    parents: NDArray[np.int64]
+    """An earlier row for each, but -1 for the first."""
+    stems: NDArray[np.int64]
+    """The row on which each of the soma's stems stands, in the order of their first samples."""
+
+    def anchors(self, count: int) -> NDArray[np.int64]:
+        """Return `stems`, or the first row throughout if stems were added or taken away since."""
+        return self.stems if len(self.stems) == count else np.zeros(count, np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Soma:
     """A cell body, in world coordinates and µm.
@@ -26,6 +46,8 @@ class Soma:
     axes: NDArray[np.float64] = field(default_factory=lambda: np.eye(3))
     """The turtle's H, L and U, as rows."""
     contours: tuple[NDArray[np.float64], ...] = ()
+    trace: Trace | None = None
+    """For a sphere that stands for several rows of an SWC file."""
 
     @property
     def radius(self) -> float:
@@ -50,3 +72,34 @@ class Soma:
 
 def contour_soma(contours: tuple[NDArray[np.float64], ...]) -> Soma:
     return Soma("contours", np.concatenate(contours).mean(axis=0), contours=contours)
+
+
+def traced_soma(trace: Trace) -> tuple[Soma, str]:
+    """Return the sphere that stands for a soma's rows, and a note if they leave room for doubt."""
+    points, radii, above = trace.points, trace.radii, trace.parents[1:]
+    center, radius, how = points[0].copy(), float(radii[0]), ""
+    if len(radii) == 1:
+        return Soma("sphere", center, (radius,)), ""
+    heights = np.linalg.norm(points[1:] - points[above], axis=1)
+    # NeuroMorpho's three points spell a sphere, to within their two decimals.
+    if len(radii) == 3 and not above.any() and abs(heights - radius).max() <= 0.02 + radius / 100:
+        pass
+    elif _is_outline(trace, heights):
+        outline = contour_soma((points,))
+        center, radius, how = outline.center, outline.radius, "the middle of their outline"
+    else:
+        near, far = radii[above], radii[1:]
+        area = np.pi * ((near + far) * np.hypot(heights, near - far)).sum()
+        radius = math.sqrt(area / (4 * np.pi)) if heights.any() else float(radii.max())
+        how = "the first"
+    note = f"read the soma of {len(radii):,} rows as a sphere of radius {radius:.4g} µm about {how}"
+    return Soma("sphere", center, (radius,), trace=trace), note if how else ""
+
+
+def _is_outline(trace: Trace, heights: NDArray[np.float64]) -> bool:
+    """Return whether the rows are one chain that comes round again, and is thin beside its ring."""
+    if len(heights) < 3 or (trace.parents != np.arange(len(trace.parents)) - 1).any():
+        return False
+    gap = np.linalg.norm(trace.points[-1] - trace.points[0])
+    ring = contour_soma((trace.points,)).radius
+    return bool(gap < heights.sum() / 2 and trace.radii.mean() < ring / 2)

@@ -3,6 +3,7 @@
 Its state is a position, an orientation, an arbor kind, a soma and the previous sample.
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from nlsys.neuron import roles, rotation
 from nlsys.neuron.morphology import Morphology, Spines
-from nlsys.neuron.soma import Shape, Soma, contour_soma
+from nlsys.neuron.soma import TRACE_ROW, Shape, Soma, Trace, contour_soma
 from nlsys.neuron.string import Arrays, String, arrays_of
 from nlsys.support import symbols
 from nlsys.support.errors import GrowthError
@@ -43,8 +44,8 @@ def interpret(string: String) -> Morphology:
     )  # fmt: skip
     spines = spines[:attached]
     _check_extent(points, radii, spines, bodies)
-    somata, soma_of_body = _somata(arrays, bodies)
     parents, types, soma_indices = links
+    somata, soma_of_body = _somata(arrays, bodies, links)
     if len(somata) < len(bodies):
         soma_indices = soma_of_body[soma_indices]
     on_samples = Spines(spines[:, 0].astype(np.int32), spines[:, 1:4], *spines[:, 4:].T)
@@ -60,11 +61,14 @@ def _check_extent(*arrays: Floats) -> None:
             )
 
 
-def _somata(arrays: Arrays, bodies: Floats) -> tuple[tuple[Soma, ...], Integers]:
+def _somata(arrays: Arrays, bodies: Floats, links: Integers) -> tuple[tuple[Soma, ...], Integers]:
     """Return the somata, and which of them each `G` belongs to, with a last entry of -1."""
     # A list gathers the contours of one soma.
     somata: list[Soma | list[Floats]] = []
     soma_of_body = np.full(len(bodies) + 1, -1, np.int32)
+    # For each traced soma its rows: x, y, z, radius and parent.
+    traces: dict[int, list[list[float]]] = {}
+    row_of_body = np.zeros(len(bodies) + 1, np.int64)
     for body, row in enumerate(bodies):
         code, start, earlier = map(int, row[:3])
         center, axes = row[3:6], row[6:].reshape(3, 3)
@@ -75,15 +79,29 @@ def _somata(arrays: Arrays, bodies: Floats) -> tuple[tuple[Soma, ...], Integers]
         if symbols.VECTOR not in form.types:
             somata.append(Soma(_SHAPES[form.width], center, tuple(values.tolist()), axes))
             continue
+        current = int(soma_of_body[earlier])
+        if form.types == TRACE_ROW:
+            point, radius = center + values[:3] @ axes, float(values[3])
+            if current < 0 or getattr(somata[current], "shape", "") != "sphere":
+                current, earlier = len(somata), -1
+                somata.append(Soma("sphere", point, (radius,)))
+            rows = traces.setdefault(current, [])
+            soma_of_body[body], row_of_body[body] = current, len(rows)
+            rows.append([*point, radius, row_of_body[earlier] if rows else -1])
+            continue
         contour = center + values.reshape(-1, 3) @ axes
         _check_extent(contour)
-        current = soma_of_body[earlier]
         if current >= 0 and isinstance(contours := somata[current], list):
             contours.append(contour)
             soma_of_body[body] = current
         else:
             somata.append([contour])
-    whole = (contour_soma(tuple(soma)) if isinstance(soma, list) else soma for soma in somata)
+    whole = [contour_soma(tuple(soma)) if isinstance(soma, list) else soma for soma in somata]
+    for index, table in zip(traces, map(np.array, traces.values()), strict=True):
+        bases = links[2, links[0] < 0]
+        stems = row_of_body[bases[soma_of_body[bases] == index]]
+        trace = Trace(table[:, :3], table[:, 3], table[:, 4].astype(np.int64), stems)
+        whole[index] = dataclasses.replace(whole[index], trace=trace)
     return tuple(whole), soma_of_body
 
 

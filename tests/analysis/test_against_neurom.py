@@ -6,12 +6,11 @@ import neurom
 import numpy as np
 import pytest
 
-from nlsys.analysis.summary import summarise
-from nlsys.formats import swc_read, swc_write
-from nlsys.neuron.encode import string_of
+import nlsys
+from nlsys.api.neuron import shaped
+from nlsys.formats import swc_write
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.soma import Soma
-from nlsys.support.text import read_text
 
 # Our key, and NeuroM's feature with the reduction, if any, that is applied to it.
 FEATURES = {
@@ -30,6 +29,14 @@ FEATURES = {
     "mean_tortuosity": "mean_section_tortuosity",
     "mean_local_angle": "mean_local_bifurcation_angles",
     "mean_remote_angle": "mean_remote_bifurcation_angles",
+}
+OF_SECTIONS = {
+    "length": "section_lengths",
+    "area": "section_areas",
+    "order": "section_branch_orders",
+    "strahler": "section_strahler_orders",
+    "path_distance": "section_path_distances",
+    "taper_rate": "section_taper_rates",
 }
 
 
@@ -62,7 +69,8 @@ def measured(cell, feature):
 @pytest.mark.parametrize("seed", range(8))
 def test_neurom_measures_our_swc_as_we_measure_the_cell(seed, tmp_path, capfd):
     morphology = random_cell(seed)
-    row = summarise("cell", string_of(morphology), morphology)
+    neuron = shaped(morphology, "cell")
+    row = neuron.stats()
     path = tmp_path / "cell.swc"
     path.write_text(swc_write.dumps(morphology, None)[0])
     capfd.readouterr()
@@ -70,11 +78,18 @@ def test_neurom_measures_our_swc_as_we_measure_the_cell(seed, tmp_path, capfd):
     assert capfd.readouterr().err == ""
     theirs = {key: measured(cell, feature) for key, feature in FEATURES.items()}
     assert {key: row[key] for key in FEATURES} == pytest.approx(theirs, rel=1e-5)
+    sections = neuron.table("section")
+    for key, feature in OF_SECTIONS.items():
+        # Saving lengthens a section without length, which has no taper.
+        kept = sections["length"] > 0
+        expected = np.array(neurom.get(feature, cell))[kept]
+        assert sections[key][kept] == pytest.approx(expected, rel=1e-4, abs=2e-4), key
 
 
+@pytest.mark.filterwarnings("ignore::nlsys.NlsysWarning")
 def test_real_cells_measure_as_recorded(corpus):
     reference = json.loads((corpus / "cells/reference.json").read_text())
-    del reference["_meta"]
+    radii = reference.pop("_meta")["sholl_radii"]
     recorded = {
         name: entry["neurom"]
         for name, entry in reference.items()
@@ -82,9 +97,15 @@ def test_real_cells_measure_as_recorded(corpus):
     }
     assert len(recorded) > 70
     for name, theirs in recorded.items():
-        text = read_text(corpus / "cells" / name, swc_read.MAX_BYTES)
-        morphology, _ = swc_read.loads(text, name)
-        row = summarise(name, string_of(morphology), morphology)
+        neuron = nlsys.read(corpus / "cells" / name)
+        row = neuron.stats()
+        assert (neuron.table("fork")["children"] == 2).sum() == theirs["number_of_bifurcations"]
+        if theirs.get("sholl_crossings"):
+            assert neuron.sholl(radii).tolist() == theirs["sholl_crossings"], name
+        if soma := neuron.morphology.soma:
+            assert soma.center == pytest.approx(theirs["soma_center"], rel=1e-5), name
+            if theirs["soma_type"] == "SOMA_SINGLE_POINT":
+                assert soma.radius == pytest.approx(theirs["soma_radius"], rel=1e-5), name
         expected = {key: theirs[feature] for key, feature in FEATURES.items()}
         # NeuroM counts sections, which comes to the same as tips only in a binary tree.
         if theirs["number_of_forking_points"] == theirs["number_of_bifurcations"]:

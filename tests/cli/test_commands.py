@@ -195,8 +195,8 @@ def test_a_traced_cell_is_replaced_only_on_request(nlsys_command, line):
 
 
 def test_a_converted_cell_keeps_its_credit_and_the_doubt_about_its_unit(nlsys_command):
-    write("traced.swc", TRACED)
+    write("traced.swc", TRACED.replace("nm", "voxels"))
     nlsys_command("convert traced.swc once.swc")
     nlsys_command("convert once.swc twice.swc")
     assert "\n# original: by some lab\n" in Path("twice.swc").read_text()
-    assert "gives the unit as 'nm'" in nlsys_command("stats twice.swc").err
+    assert "gives the unit as 'voxels'" in nlsys_command("stats twice.swc").err

@@ -80,7 +80,7 @@ def test_a_folder_is_converted_and_drawn(nlsys_command):
     nlsys_command("grow pyramidal --steps 40 --seed 1 -n 3 -o cells --format nps")
     err = nlsys_command("convert cells swc").err
     assert sorted(contents("swc")) == [f"pyramidal-000{index}.swc" for index in range(3)]
-    assert err.count("spines; .nps keeps spines (likewise in 2 more)") == 1
+    assert err.count("spines; .nps keeps spines (likewise in pyramidal-0001.swc, ") == 1
     nlsys_command("render swc -o sheet.svg -n 2")
     assert Path("sheet.svg").read_text(encoding="utf-8").count(">pyramidal-000") == 2
 

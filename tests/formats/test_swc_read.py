@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from nlsys.formats.swc_read import MAX_BYTES, loads
 from nlsys.support.errors import FileError
-from nlsys.support.text import read_text
+from nlsys.support.text import read_text, tidy
 
 ROWS = [
     ["1", "1", "0", "0", "0", "5", "-1"],
@@ -65,13 +65,18 @@ SPELLINGS = {
     ),
     "three-point soma": (PLAIN + "6 1 0 -5 0 5 1\n7 1 0 5.01 0 5 1\n", ""),
     "micrometres": ("# units: um\n" + PLAIN, ""),
-    "nanometres": ('# Meta: {"units": "1 nanometer"}\n' + PLAIN, "'1 nanometer'"),
+    "voxels": ("# unit = voxels\n" + PLAIN, "'voxels', but lengths are taken as µm"),
+    "two units": ("# units: nm for xyz and um for r\n" + PLAIN, "taken as µm"),
+    "a unit of another sort": ("# recorded as single unit: 7\n# 20 nm gold\n" + PLAIN, ""),
+    "no scale": ("# SCALE 1.0 1.0 1.0\n# SHRINKAGE_CORRECTION \n# OFFSET 0 0 0\n" + PLAIN, ""),
+    "shrinkage": ("# SHRINKAGE_CORRECTION 1.1 1.1 4\n" + PLAIN, "to be applied already"),
+    "half an offset": ("# OFFSET 1 2\n" + PLAIN, "not three numbers"),
 }
 
 
 @pytest.mark.parametrize(("text", "note"), SPELLINGS.values(), ids=SPELLINGS)
 def test_spellings_of_one_cell(text, note):
-    morphology, notes = loads(text, "cell.swc")
+    morphology, notes = loads(tidy(text), "cell.swc")[:2]
     assert morphology.points.tolist() == [[0, 6, 0], [0, 16, 0], [3, 20, 0], [-5, 28, 0]]
     assert morphology.radii.tolist() == [1.5, 1, 0.5, 0.5]
     assert morphology.parents.tolist() == [-1, 0, 1, 1]
@@ -106,7 +111,11 @@ def test_spellings_of_one_cell(text, note):
         (SOMA + "2 3 0 6 0 1 0", ":2: the parent of id 2 is 0, but no row has that id"),
         (SOMA + "2 3 0 6 0 1 2", ":2: id 2 is its own ancestor"),
         (SOMA + "2 3 0 0 0 1 3\n3 3 0 0 0 1 4\n4 3 0 0 0 1 3", ":3: id 3 is its own ancestor"),
-        (PLAIN + "6 1 0 0 0 1 5", ":6: this soma row is joined by cable to another soma"),
+        (SOMA + "2 3 0 6e 0 1 1", ":2: y is '6e', not a number"),
+        (SOMA + "2 3 0 6.1.2 0 1 1", ":2: y is '6.1.2', not a number"),
+        (SOMA + "2 3 0 - 0 1 1", ":2: y is '-', not a number"),
+        (SOMA + "2 3 0-6 0 1 1", ":2: expected 7 columns, found 6"),
+        ("# units: 1e30 mm\n" + PLAIN, ": once scaled, the cell reaches past"),
     ],
 )
 def test_mistakes_get_file_line_and_cause(text, message):
@@ -116,15 +125,15 @@ def test_mistakes_get_file_line_and_cause(text, message):
 
 
 def test_a_stack_of_soma_rows_becomes_the_sphere_of_equal_area():
-    morphology, notes = loads("1 1 1 0 0 2 -1\n2 1 10 0 0 2 1\n3 3 12 0 0 1 2", "cell.swc")
+    morphology, notes = loads("1 1 1 0 0 2 -1\n2 1 10 0 0 2 1\n3 3 12 0 0 1 2", "cell.swc")[:2]
     assert (morphology.soma.center.tolist(), morphology.soma.radius) == ([1, 0, 0], 3)
     assert morphology.parents.tolist() == [-1]
-    assert notes == ["read the soma of 2 rows as a sphere of radius 3 µm about line 1"]
+    assert notes == ["read the soma of 2 rows as a sphere of radius 3 µm about the first"]
 
 
 def test_each_tree_keeps_its_own_soma_or_none():
     text = SOMA + "2 1 50 0 0 4 -1\n3 3 0 0 0 1 2\n4 3 0 0 0 1 -1\n5 3 0 0 0 1 1\n6 3 0 0 0 1 3"
-    morphology, notes = loads(text, "cell.swc")
+    morphology, notes = loads(text, "cell.swc")[:2]
     assert morphology.soma_indices.tolist() == [1, -1, 0, 1]
     assert notes == [
         "the file has 2 somata, which are read as one neuron",
@@ -133,13 +142,69 @@ def test_each_tree_keeps_its_own_soma_or_none():
 
 
 def test_negative_radii_and_types_mean_unknown():
-    morphology, notes = loads(SOMA + "2 -1 0 6 0 -1 1", "cell.swc")
+    morphology, notes = loads(SOMA + "2 -1 0 6 0 -1 1", "cell.swc")[:2]
     assert (morphology.radii.tolist(), morphology.types.tolist()) == ([0], [0])
     assert notes == ["read 1 negative radius as 0", "read 1 negative type as 0"]
 
 
-def test_a_vast_cell_is_queried():
-    assert "nanometres?" in loads(SOMA + "2 3 300000 0 0 200 1", "cell.swc")[1][0]
+def test_a_soma_traced_as_an_outline_has_its_centre_in_the_middle():
+    text = "1 1 9 0 0 0.1 -1\n2 1 5 4 0 0.1 1\n3 1 1 0 0 0.1 2\n4 1 5 -4 0 0.1 3"
+    morphology, notes = loads(text, "cell.swc")[:2]
+    assert (morphology.soma.center.tolist(), morphology.soma.radius) == ([5, 0, 0], 4)
+    assert "middle of their outline" in notes[0]
+
+
+def test_of_two_somata_in_one_tree_the_root_or_the_wider_is_the_soma():
+    morphology, notes = loads(PLAIN + "6 1 -5 30 0 9 5", "cell.swc")[:2]
+    assert (morphology.soma.radius, morphology.types[-1]) == (5, 1)
+    assert notes[0].startswith("read 1 row of type 1 as cable, from line 6")
+    text = "1 3 0 0 0 1 -1\n2 1 1 0 0 2 1\n3 3 2 0 0 1 2\n4 1 3 0 0 7 3"
+    assert [soma.radius for soma in loads(text, "cell.swc").morphology.somata] == [7]
+
+
+@pytest.mark.parametrize("row", ["2 3 300000 0 0 1 1", "2 3 3000 0 0 200 1"])
+def test_a_vast_or_thick_cell_is_queried_unless_its_unit_is_known(row):
+    assert "nanometres?" in loads(SOMA + row, "cell.swc").notes[0]
+    assert not loads(SOMA + row, "cell.swc", (1.0,) * 3).notes
+    assert not loads("# units: microns\n" + SOMA + row, "cell.swc").notes
+
+
+@pytest.mark.parametrize(
+    ("header", "point", "radius"),
+    [
+        ("# units: nm", [0.001, 0.002, 0.003], 0.004),
+        ("# Units nanometres", [0.001, 0.002, 0.003], 0.004),
+        ("# all coordinates are in mm.", [1000, 2000, 3000], 4000),
+        ("id type x(nm) y(nm) z(nm) radius(nm) parent", [0.001, 0.002, 0.003], 0.004),
+        ('# Meta: {"id": "7", "units": "8 nanometer"}', [0.008, 0.016, 0.024], 0.032),
+        (
+            '# Meta: {"units": ["4 nanometer", "4 nanometer", "40 nanometer"]}',
+            [0.004, 0.008, 0.12],
+            0.016,
+        ),
+        ("# unit: 0.5 x 1.5 x 2 µm", [0.5, 3, 6], 4),
+        ("# OFFSET 100 -2.5 1e3", [101, -0.5, 1003], 4),
+        ("# OFFSET 999 998 997\n# units: nm", [1, 1, 1], 0.004),
+    ],
+)
+def test_a_stated_unit_or_offset_is_applied_and_reported(header, point, radius):
+    morphology, notes = loads(f"{header}\n{SOMA}2 3 1 2 3 4 1", "cell.swc")[:2]
+    assert [*morphology.points[0], *morphology.radii] == pytest.approx([*point, radius])
+    assert len(notes) == header.count("\n") + 1
+
+
+def test_a_scale_replaces_the_stated_unit():
+    morphology, notes = loads(f"# units: nm\n{SOMA}2 3 1 2 3 4 1", "cell.swc", (2.0, 2.0, 5.0))[:2]
+    assert (morphology.points.tolist(), morphology.soma.radius, notes) == ([[2, 4, 15]], 10, [])
+
+
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(st.floats(-1e9, 1e9), st.sampled_from([".3f", ".9f", "+.18e", "G", ".30f", ""]))
+def test_the_fast_path_reads_a_number_as_python_does(value, shape):
+    text = format(value, shape)
+    found = loads(f"1 3 {text} 0 0 1 -1", "cell.swc").morphology.points[0, 0]
+    is_short = sum(map(str.isdigit, text)) <= 15
+    assert abs(found - float(text)) <= (0 if is_short else np.spacing(abs(found)))
 
 
 def test_long_ids_stay_distinct():
@@ -160,7 +225,7 @@ def test_a_damaged_file_gives_a_sound_morphology_or_a_file_error(edits):
     for at, replacement in edits[:3]:
         characters[at] = replacement
     try:
-        morphology, _ = loads("".join(characters), "cell.swc")
+        morphology, _ = loads("".join(characters), "cell.swc")[:2]
     except FileError as error:
         assert str(error).startswith("cell.swc:")
     else:
@@ -189,4 +254,5 @@ def test_real_files_have_the_recorded_cable_or_are_rightly_refused(corpus):
             continue
         is_spelling = name.startswith("spellings/")
         expected = 28 if is_spelling else reference[name]["reader"]["cable_length"]
-        assert cable(loads(text, name)[0]) == pytest.approx(expected, rel=1e-9), name
+        # The record has each file's own unit.
+        assert cable(loads(text, name, (1.0,) * 3)[0]) == pytest.approx(expected, rel=1e-9), name

@@ -98,7 +98,7 @@ def test_each_repair_is_noted_and_is_enough(source, note, judged):
     for section in sections:
         assert section.length > 0
         assert (section.points[:, 3] > 0).all()
-    again, remarks = loads(text, "cell.swc")
+    again, remarks = loads(text, "cell.swc")[:2]
     assert remarks == []
     rewritten, notes = dumps(again, None)
     assert (rows(rewritten), notes) == (rows(text), [])
@@ -165,7 +165,8 @@ def test_neurom_loads_every_real_cell_once_it_is_rewritten(corpus, judged):
     }
     assert len(lengths) > 90
     for name, length in lengths.items():
-        morphology = cell(read_text(corpus / "cells" / name, MAX_BYTES))
+        text = read_text(corpus / "cells" / name, MAX_BYTES)
+        morphology = loads(text, name, (1.0,) * 3).morphology
         sections = judged(dumps(morphology, None)[0]).sections
         assert len(sections) == len(sections_of(morphology)), name
         total = sum(section.length for section in sections)

@@ -1,0 +1,131 @@
+"""Whether two populations differ: effect sizes, tests with the cell as the unit, and a verdict."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nlsys.analysis.permutation import Floats, Outcome, levels_of, shuffled
+from nlsys.analysis.population import Population, student
+from nlsys.support.text import counted
+
+FORMAT_VERSION = 1
+LEVEL = 0.05
+_FEW = 10
+_MOST_NAMED = 3
+# What B may be, for each of the three questions that the shuffles answer.
+_FINDINGS = (
+    ("lower", "higher"),
+    ("less varied", "more varied"),
+    ("less often undefined", "more often undefined"),
+)
+
+
+def compared(a: Population, b: Population, permutations: int) -> dict[str, Any]:
+    """Return plain values that are ready for JSON. Neither population may be empty."""
+    outcome = shuffled(a.values, b.values, permutations)
+    features = [_feature(a, b, index, outcome) for index in range(len(a.features))]
+    return {
+        "format": "nlsys comparison",
+        "version": FORMAT_VERSION,
+        "p_value": outcome.overall,
+        "verdict": _verdict(features, outcome),
+        "warnings": _warnings(a, b),
+        "permutations": outcome.shuffles,
+        "a": {"cells": len(a), **a.rates()},
+        "b": {"cells": len(b), **b.rates()},
+        "features": features,
+    }
+
+
+def _feature(a: Population, b: Population, index: int, outcome: Outcome) -> dict[str, Any]:
+    feature, first, second = a.features[index], a.defined(index), b.defined(index)
+    row: dict[str, Any] = {"name": feature.name, "unit": feature.unit}
+    for key, values in ("a", first), ("b", second):
+        row[f"cells_{key}"] = len(values)
+        row[f"median_{key}"] = float(np.median(values)) if len(values) else None
+        row[f"mean_{key}"] = float(values.mean()) if len(values) else None
+    effect = cliffs_delta(first, second)
+    row |= dict(zip(("effect", "effect_low", "effect_high"), effect, strict=True))
+    is_tested = effect[0] is not None
+    row["p_value"] = float(outcome.single[index]) if is_tested else None
+    row["p_adjusted"] = float(outcome.adjusted[0, index]) if is_tested else None
+    row["finding"] = None
+    # The other two are no tests of their own; they explain an overall difference.
+    for question, words in enumerate(_FINDINGS if outcome.overall <= LEVEL else _FINDINGS[:1]):
+        if outcome.adjusted[question, index] <= LEVEL and not row["finding"]:
+            row["finding"] = words[int(outcome.scores[question, index] > 0)]
+    return row
+
+
+def cliffs_delta(a: Floats, b: Floats) -> tuple[float | None, float | None, float | None]:
+    """Return P(b > a) - P(b < a), and Cliff's asymmetric 95% interval for it."""
+    m, n = len(a), len(b)
+    if not (m and n):
+        return None, None, None
+    levels = levels_of(np.concatenate([a, b]))
+
+    def dominance(own: Any, others: Any) -> Floats:
+        """Return, for each of its own, the share of the others below it less that above it."""
+        counts = np.bincount(others, minlength=len(levels))
+        return ((2 * counts.cumsum() - counts - len(others)) / len(others))[own]
+
+    of_a, of_b = dominance(levels[:m], levels[m:]), dominance(levels[m:], levels[:m])
+    delta = float(of_b.mean())
+    if min(m, n) < 2:
+        return delta, None, None
+    t = student(m + n - 2)
+    if abs(delta) == 1:
+        # No spread is left to go by, so this is Wilson's bound for min(m, n) pairs that all agree.
+        bound = delta * (min(m, n) - 1.96**2) / (min(m, n) + 1.96**2)
+        return delta, min(bound, delta), max(bound, delta)
+    rest = 1 - delta**2
+    variance = max(float(of_a.var(ddof=1) / m + of_b.var(ddof=1) / n), rest / (m * n - 1))
+    margin, scale = t * math.sqrt(variance * (rest**2 + t * t * variance)), rest + t * t * variance
+    return delta, (delta * rest - margin) / scale, (delta * rest + margin) / scale
+
+
+def _verdict(features: list[dict[str, Any]], outcome: Outcome) -> str:
+    found = [row for row in features if row["finding"]]
+    found.sort(key=lambda row: (row["finding"] not in _FINDINGS[0], -abs(row["effect"] or 0)))
+    *first, last = [f"{row['finding']} {row['name']}" for row in found[:_MOST_NAMED]] or [""]
+    listed = f"B has {', '.join(first)}{' and ' if first else ''}{last}"
+    if others := len(found[_MOST_NAMED:]):
+        listed += f", and differs in {counted(others, 'more feature')}"
+    p = f"p = {outcome.overall:.2g}"
+    if outcome.least > LEVEL:
+        return (
+            f"There are too few cells to tell A from B: p could not be below {outcome.least:.2g}."
+        )
+    if outcome.overall <= LEVEL:
+        return f"A and B differ ({p})" + (
+            f": {listed}." if found else ", though no single feature stands out."
+        )
+    if found:
+        return f"A and B cannot be told apart overall ({p}), though {listed}."
+    return f"A and B cannot be told apart ({p}), which does not show that they are the same."
+
+
+def _warnings(a: Population, b: Population) -> list[str]:
+    warnings = [
+        f"{key} has only {counted(len(cells), 'cell')}; with so few, only a very large difference "
+        f"can show, and the intervals are rough; use {_FEW} or more"
+        for key, cells in (("A", a), ("B", b))
+        if len(cells) < _FEW
+    ]
+    for key, cells in ("A", a), ("B", b):
+        if bare := int((cells.events[:, 2] == 0).sum()):
+            warnings.append(f"{bare:,} of the {counted(len(cells), 'cell')} in {key} had no cable")
+    if 0 < a.axons + b.axons < len(a) + len(b):
+        warnings.append(
+            f"only {a.axons:,} of {len(a):,} cells in A and {b.axons:,} of {len(b):,} in B have an "
+            "axon, which weighs on every total; --kind dendrite leaves axons out"
+        )
+    # Small trees can agree by chance, but not in the many digits of a length.
+    first, second = ({tuple(row) for row in each.events.tolist() if row[0] > 2} for each in (a, b))
+    shared = [row for row in first & second if abs(row[2] - round(row[2], 3)) > 1e-9 * row[2]]
+    if 2 * len(shared) > min(len(first), len(second)):
+        warnings.append(
+            "A and B hold the same cells in large part, but the tests need separate ones"
+        )
+    return warnings

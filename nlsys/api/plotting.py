@@ -1,0 +1,107 @@
+"""Plots what was measured: histograms, Sholl curves, dendrograms and barcodes."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from nlsys.analysis import catalogue
+from nlsys.analysis.curves import curves_of
+from nlsys.analysis.morphometry import Floats
+from nlsys.api.comparing import Cells, neurons_of, sighting
+from nlsys.api.neuron import Neuron
+from nlsys.report import cells, groups
+from nlsys.report.figures import Painter, painted
+from nlsys.support import atomic
+from nlsys.support.errors import NlsysWarning, SettingError
+from nlsys.support.paths import PathLike, as_path
+from nlsys.support.text import counted
+
+Kept = TypeVar("Kept")
+
+_MOST_CELLS = 16
+_NUMBERS = ("section", "arbor", "parent", "kind")
+
+
+def plot(
+    what: str,
+    neurons: Cells | Mapping[str, Cells],
+    path: PathLike,
+    features: catalogue.Names = None,
+    *,
+    per: str = "cell",
+    by: str = "radius",
+) -> None:
+    """Write "histograms", "sholl", "dendrogram" or "barcode" as PNG or SVG.
+
+    A dict gives several populations by name. Histograms show `features`, with one value `per`
+    cell, arbor, section, fork or tip. A barcode is `by` "radius" or "path".
+    """
+    path, by = as_path(path), catalogue.distance_kind(by)
+    if path.suffix.lower() not in (".png", ".svg"):
+        raise SettingError(f"{path}: a plot ends in .png or .svg")
+    if not isinstance(what, str) or what not in catalogue.PLOTS:
+        raise SettingError(f"a plot is one of {', '.join(catalogue.PLOTS)}, not {what!r:.60}")
+    if what != "histograms" and (features is not None or per != "cell"):
+        raise SettingError(f"only histograms take features or a level; '{what}' takes neither")
+    if what != "barcode" and by != "radius":
+        raise SettingError(f"only a barcode has a choice of distance, and '{what}' has none")
+    named = neurons if isinstance(neurons, Mapping) else {"": neurons}
+    paint: Painter
+    if what == "histograms":
+        paint = _histograms(named, features, per)
+    elif what == "sholl":
+        curves = _gathered(named, lambda neuron: curves_of(neuron._measured))
+        paint = partial(groups.sholl_curves, groups=curves)
+    else:
+        draw = cells.dendrograms if what == "dendrogram" else partial(cells.barcodes, by=by)
+        paint = partial(draw, cells=_first_cells(named), columns=4, size=(3.4, 3.6))
+    data = painted(paint, path.suffix[1:].lower())
+    with atomic.replacing(path) as temporary:
+        temporary.write_bytes(data)
+
+
+def _gathered(named: Mapping[str, Cells], keep: Callable[[Neuron], Kept]) -> dict[str, list[Kept]]:
+    """Return what is kept of each cell, under a label for each population."""
+    kept = {}
+    for name, members in named.items():
+        if not (values := list(map(keep, neurons_of(members)))):
+            raise SettingError(f"there is no cell to plot{f' in {name}' if name else ''}")
+        count = counted(len(values), "cell")
+        kept[f"{name} ({count})" if name else count] = values
+    if not kept:
+        raise SettingError("there is no cell to plot")
+    return kept
+
+
+def _histograms(named: Mapping[str, Cells], names: catalogue.Names, per: str) -> Painter:
+    if per == "shell":
+        raise SettingError("shells have no histogram; plot 'sholl' instead")
+    features = catalogue.comparable(names) if per == "cell" else catalogue.chosen(per, names)
+    if names is None:
+        # These only say which part it is.
+        features = [feature for feature in features if feature.name not in _NUMBERS]
+
+    def rows(neuron: Neuron) -> Floats:
+        if per == "cell":
+            return np.array([sighting(neuron, features, False).row[: len(features)]])
+        return np.column_stack(list(neuron.table(per, [each.name for each in features]).values()))
+
+    tables = {label: np.vstack(each) for label, each in _gathered(named, rows).items()}
+    return partial(groups.histograms, tables=tables, features=features, per=per)
+
+
+def _first_cells(named: Mapping[str, Cells]) -> cells.Cells:
+    share, first = max(_MOST_CELLS // max(len(named), 1), 1), []
+    for name, members in named.items():
+        neurons = list(itertools.islice(neurons_of(members), share + 1))
+        if len(neurons) > share:
+            note = f"plotted only the first {counted(share, 'cell')}{f' of {name}' if name else ''}"
+            warnings.warn(note, NlsysWarning, stacklevel=3)
+        first += [(neuron.name, neuron._measured) for neuron in neurons[:share]]
+    if not first:
+        raise SettingError("there is no cell to plot")
+    return first

@@ -1,0 +1,124 @@
+"""What the commands that measure share: their options, and reading past a bad file."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+import nlsys
+from nlsys.analysis.catalogue import kind_numbers
+from nlsys.cli.folders import likewise, natural
+from nlsys.cli.inputs import Inputs
+from nlsys.cli.messages import complain, note
+from nlsys.cli.options import Growth, option
+from nlsys.support.errors import FileError, SettingError
+from nlsys.support.text import counted
+
+if TYPE_CHECKING:
+    from nlsys.formats.units import Scale
+
+Result = TypeVar("Result")
+
+Names = Annotated[
+    list[str],
+    typer.Argument(metavar="INPUT...", help="Grammars, saved neurons or folders of them."),
+]
+ScaleText = Annotated[
+    str | None,
+    option("--scale", metavar="F", help="The µm in a unit of a traced file, or X,Y,Z for voxels."),
+]
+Kinds = Annotated[
+    list[str] | None,
+    option("--kind", metavar="K,...", help="Only axon, basal, apical, dendrite or an SWC type."),
+]
+Features = Annotated[
+    list[str] | None,
+    option("--features", metavar="NAME,...", help="Only these, or 'all'. See 'nlsys features'."),
+]
+
+
+def listed(given: list[str] | None) -> list[str] | None:
+    """Return the words of an option that may be repeated, and may hold commas."""
+    return given and [word for each in given for word in each.replace(",", " ").split()]
+
+
+def scale_in(text: str | None) -> "Scale | None":
+    if text is None:
+        return None
+    from nlsys.formats.units import scale_of
+
+    try:
+        return scale_of([float(word) for word in text.split(",")])
+    except (ValueError, SettingError):
+        wanted = "a number above 0, such as 0.001 for nanometres, or three as X,Y,Z"
+        raise SettingError(f"--scale takes {wanted}, not {text!r:.60}") from None
+
+
+class Cells:
+    """Reads and grows a command's cells. Leaving the block says what was assumed or failed."""
+
+    def __init__(self, scale: str | None, kinds: list[str] | None) -> None:
+        self._scale, self._notes = scale_in(scale), list[tuple[Path, str]]()
+        self._failures: list[FileError] = []
+        self._reported = 0
+        self._has_read = self._has_cable = self._has_cells = False
+        self.kinds = listed(kinds)
+        self._numbers = None
+        if self.kinds is not None:
+            is_number = re.compile("[0-9]{1,18}").fullmatch
+            self._numbers = kind_numbers(int(k) if is_number(k) else k for k in self.kinds)
+
+    def inputs(self, names: list[str], growth: Growth) -> Inputs:
+        return Inputs(names, growth, read=self._read)
+
+    def _read(self, path: Path) -> "nlsys.Neuron":
+        from nlsys.api.reading import opened
+
+        self._has_read = True
+        neuron, notes = opened(path, self._scale)
+        self._notes += [(path, text) for text in notes]
+        return neuron
+
+    def each(self, inputs: Inputs, task: Callable[["nlsys.Neuron"], Result]) -> Iterator[Result]:
+        """One damaged file should not cost the measurements of the thousand beside it."""
+
+        def work(neuron: "nlsys.Neuron") -> Result:
+            self._has_cells = True
+            if self._numbers:
+                neuron = neuron.only(*self._numbers)
+                if len(neuron.morphology):
+                    self._has_cable = True
+            return task(neuron)
+
+        return inputs.each(work, self._failures.append)
+
+    def report(self) -> None:
+        """Say what has happened so far, in an order that does not depend on the threads."""
+        notes = sorted(self._notes, key=lambda each: (each[0].parent, natural(each[0])))
+        for text in likewise((str(path), text) for path, text in notes):
+            note(text)
+        for text in sorted(map(str, self._failures[self._reported :])):
+            complain(text)
+        self._notes, self._reported = [], len(self._failures)
+
+    @property
+    def left_out(self) -> list[str]:
+        return sorted(map(str, self._failures))
+
+    def __enter__(self) -> "Cells":
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        self.report()
+        if kind is not None:
+            return
+        if self._scale and not self._has_read:
+            note("ignored --scale, as no input is a file")
+        if self.kinds and self._has_cells and not self._has_cable:
+            note(f"no cell has any cable of the kind {' or '.join(self.kinds)}")
+        if self._failures:
+            if self._has_cells:
+                complain(f"left out {counted(len(self._failures), 'file')} that could not be read")
+            raise typer.Exit(1)

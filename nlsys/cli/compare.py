@@ -1,0 +1,137 @@
+"""`nlsys compare`."""
+
+import dataclasses
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from nlsys.analysis import catalogue
+from nlsys.cli import tables
+from nlsys.cli.cells import Cells, Features, Kinds, ScaleText, listed
+from nlsys.cli.inputs import Inputs
+from nlsys.cli.messages import note, printable, show_warning
+from nlsys.cli.options import Growth, option
+from nlsys.support.errors import SettingError
+from nlsys.support.text import counted
+
+_COUNT = 100
+_SIDE = "A folder of cells, or a grammar."
+
+
+def compare(
+    growth: Growth,
+    a: Annotated[str, typer.Argument(metavar="A", help=_SIDE)],
+    b: Annotated[str, typer.Argument(metavar="B", help=_SIDE)],
+    format: Annotated[
+        tables.Layout, typer.Option("--format", help="How to print it.")
+    ] = tables.Layout.table,
+    out: Annotated[
+        str | None, option("-o", "--output", metavar="REPORT", help="Also write an .html page.")
+    ] = None,
+    features: Features = None,
+    kinds: Kinds = None,
+    scale: ScaleText = None,
+    set_a: Annotated[
+        list[str] | None, option("--set-a", metavar="NAME=VALUE", help="Like --set, for A alone.")
+    ] = None,
+    set_b: Annotated[
+        list[str] | None, option("--set-b", metavar="NAME=VALUE", help="Like --set, for B alone.")
+    ] = None,
+    permutations: Annotated[
+        int, option("--permutations", metavar="P", help="How often to shuffle the cells.")
+    ] = catalogue.PERMUTATIONS,
+) -> None:
+    """Test whether two populations differ. A grammar grows 100 cells, unless -n says otherwise."""
+    chosen = catalogue.comparable(listed(features))
+    permutations = catalogue.permutation_count(permutations)
+    if growth.every:
+        raise SettingError("snapshots of one cell are not separate cells; use --time or --steps")
+
+    from nlsys.analysis.survey import Survey
+    from nlsys.api.comparing import Comparison, report_path, sighting
+
+    report = None if out is None else report_path(out)
+    with Cells(scale, kinds) as cells:
+        sides = _sides(cells, growth, [(a, set_a or []), (b, set_b or [])])
+        surveys = [
+            Survey(
+                name, chosen, cells.each(inputs, lambda n: sighting(n, chosen, bool(report))), about
+            )
+            for name, about, inputs in sides
+        ]
+        cells.report()
+        comparison = Comparison(surveys[0], surveys[1], permutations)
+        for text in comparison.warnings:
+            show_warning(text, UserWarning)
+        comparison.warnings += [f"left out {text}" for text in cells.left_out]
+        result = comparison.to_dict()
+        if format == "json":
+            print(json.dumps(result, indent=2, ensure_ascii=False, allow_nan=False))
+        elif format == "csv":
+            sys.stdout.writelines(tables.csv_lines(list(result["features"][0]), result["features"]))
+            note(comparison.verdict)
+        else:
+            _print(result)
+        if report:
+            comparison.save(report)
+
+
+def _sides(
+    cells: Cells, growth: Growth, given: list[tuple[str, list[str]]]
+) -> list[tuple[str, str, Inputs]]:
+    """Return the name of each side, how its cells are come by, and its inputs."""
+    sides, following = [], dataclasses.replace(growth, count=growth.count or _COUNT)
+    for key, (name, own) in zip("ab", given, strict=True):
+        side = dataclasses.replace(following, settings=[*(growth.settings or []), *own])
+        inputs, about = cells.inputs([name], side), []
+        if inputs.runs:
+            seed, first = inputs.runs[0].seed, side.index or 0
+            about.append(f"neurons {first} to {first + inputs.count - 1} of seed {seed}")
+            name = " ".join([name, *(side.settings or [])])
+            # With the same neurons of one seed, the two sides would share their random numbers.
+            following = dataclasses.replace(following, seed=seed, index=first + inputs.count)
+        elif own:
+            raise SettingError(f"--set-{key} sets a grammar's param, but {name} is no grammar")
+        about += [f"only {' and '.join(cells.kinds)}"] if cells.kinds else []
+        sides.append((name, ", ".join(about), inputs))
+    if growth.given and not any(inputs.runs for *_, inputs in sides):
+        note(f"ignored {', '.join(growth.given)}, as no input is a grammar")
+    return sides
+
+
+def _print(result: dict[str, Any]) -> None:
+    def number(value: float | None, shape: str) -> str:
+        return "-" if value is None else format(value, shape)
+
+    def interval(low: float | None, high: float | None, shape: str) -> str:
+        return "-" if low is None else f"{number(low, shape)} to {number(high, shape)}"
+
+    for key in "ab":
+        side = result[key]
+        words = ", ".join(filter(None, [counted(side["cells"], "cell"), side["about"]]))
+        print(printable(f"{key.upper()}: {side['name']} ({words})"))
+    rows = [
+        {
+            "feature": row["name"],
+            "median A": row["median_a"],
+            "median B": row["median_b"],
+            "Cliff's δ": number(row["effect"], "+.2f"),
+            "95% interval": interval(row["effect_low"], row["effect_high"], "+.2f"),
+            "p": number(row["p_value"], ".2g"),
+            "adjusted": number(row["p_adjusted"], ".2g"),
+            "in B": row["finding"] or "",
+        }
+        for row in result["features"]
+    ]
+    rates = []
+    for name in catalogue.RATES:
+        row = {"per µm": name}
+        for key in "ab":
+            rate = result[key][name]
+            row[key.upper()] = number(rate["mean"], ".3g")
+            row[f"95% interval of {key.upper()}"] = interval(rate["low"], rate["high"], ".3g")
+        rates.append(row)
+    print("", *("".join(tables.lines(list(t[0]), t)) for t in (rows, rates)), sep="\n")
+    print(result["verdict"])

@@ -1,0 +1,1 @@
+"""Plots of measurements, and the page that reports a comparison."""

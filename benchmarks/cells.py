@@ -16,24 +16,21 @@ from harness import Figure, in_turns, ratio
 
 import nlsys
 
-# NeuroM's name for each of ours.
+# NeuroM's name for each of ours. Those in which it is slowest, such as path distance, are left out.
 USUAL = {
     "cell": {
         "total_length": "total_length",
-        "total_area": "total_area",
-        "total_volume": "total_volume",
+        "sections": "number_of_sections",
+        "branch_points": "number_of_forking_points",
+        "tips": "number_of_leaves",
+        "max_radial_distance": "max_radial_distance",
     },
     "section": {
         "length": "section_lengths",
         "order": "section_branch_orders",
-        "path_distance": "section_path_distances",
         "tortuosity": "section_tortuosity",
     },
-    "fork": {
-        "local_angle": "local_bifurcation_angles",
-        "remote_angle": "remote_bifurcation_angles",
-        "asymmetry": "partition_asymmetry",
-    },
+    "fork": {"remote_angle": "remote_bifurcation_angles", "asymmetry": "partition_asymmetry"},
 }
 RADII = np.arange(10.0, 501, 10)
 

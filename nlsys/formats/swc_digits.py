@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.support.jit import lean_kernel, subroutine
+from nlsys.support.jit import helper, lean_kernel, signed, subroutine, unsigned
 
 Bytes = NDArray[np.uint8]
 Floats = NDArray[np.float64]
@@ -34,17 +34,22 @@ def plain_rows(text: str) -> tuple[Integers, Floats] | None:
     return None if count < 0 else (wholes[:count], sizes[:count])
 
 
+@helper
+def _byte(data: Bytes, at: int) -> int:
+    return signed(data[unsigned(at)])
+
+
 @lean_kernel
 def _scan(data: Bytes, wholes: Integers, sizes: Floats) -> int:
     """Return how many rows were filled, or -1. The data end in a newline, which stops each loop."""
     at = row = column = 0
     line = 1
     while at < len(data):
-        byte = data[at]
+        byte = _byte(data, at)
         if byte in (_SPACE, _TAB):
             at += 1
         elif byte == _HASH:
-            while data[at] != _NEWLINE:
+            while _byte(data, at) != _NEWLINE:
                 at += 1
         elif byte == _NEWLINE:
             if column == 7:
@@ -67,37 +72,38 @@ def _scan(data: Bytes, wholes: Integers, sizes: Floats) -> int:
     return row
 
 
-@subroutine
+@helper
 def _number(data: Bytes, at: int) -> tuple[float, int]:
     """Return a number and where it ends, or -1 for that if it is no ordinary number.
 
     It is the nearest float if it has up to 15 digits, and otherwise that or a neighbour.
     """
-    sign = -1.0 if data[at] == _MINUS else 1.0
-    at += data[at] == _MINUS or data[at] == _PLUS
+    sign = -1.0 if _byte(data, at) == _MINUS else 1.0
+    at += _byte(data, at) == _MINUS or _byte(data, at) == _PLUS
     digits = mantissa = power = after_point = 0
     while True:
-        if _ZERO <= data[at] <= _NINE:
+        byte = _byte(data, at)
+        if _ZERO <= byte <= _NINE:
             digits += 1
             if mantissa < 10**17:
-                mantissa, power = 10 * mantissa + (data[at] - _ZERO), power - after_point
+                mantissa, power = 10 * mantissa + byte - _ZERO, power - after_point
             else:
                 power += 1 - after_point
-        elif data[at] == _POINT and not after_point:
+        elif byte == _POINT and not after_point:
             after_point = 1
         else:
             break
         at += 1
-    if digits and data[at] | _LOWER_CASE == _E:
-        way = -1 if data[at + 1] == _MINUS else 1
-        at += 1 + (way < 0 or data[at + 1] == _PLUS)
+    if digits and _byte(data, at) | _LOWER_CASE == _E:
+        way = -1 if _byte(data, at + 1) == _MINUS else 1
+        at += 1 + (way < 0 or _byte(data, at + 1) == _PLUS)
         digits = exponent = 0
-        while _ZERO <= data[at] <= _NINE and digits < 4:
-            exponent, digits, at = 10 * exponent + (data[at] - _ZERO), digits + 1, at + 1
+        while _ZERO <= _byte(data, at) <= _NINE and digits < 4:
+            exponent, digits, at = 10 * exponent + (_byte(data, at) - _ZERO), digits + 1, at + 1
         power += way * exponent
     while mantissa >= 10**15 and mantissa % 10 == 0:
         mantissa, power = mantissa // 10, power + 1
-    is_over = data[at] in (_SPACE, _NEWLINE, _TAB, _HASH)
+    is_over = _byte(data, at) in (_SPACE, _NEWLINE, _TAB, _HASH)
     if not (digits and is_over and abs(power) < len(_TENS)):
         return 0.0, -1
     return sign * (mantissa / _TENS[-power] if power < 0 else mantissa * _TENS[power]), at

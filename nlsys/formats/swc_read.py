@@ -44,14 +44,14 @@ def loads(text: str, source: str, scale: Scale | None = None) -> Contents:
     _clear_negatives(table)
     frame = stated_frame(original, scale, table.notes)
     table.points, table.radii = frame.apply(table.points, table.radii, source)
-    if frame.is_guessed:
-        table.notes += doubt_about(table.points, table.radii[table.types != symbols.SOMA_KIND])
     parents = _parent_rows(table)
     order = _parents_first(table, parents)
     is_soma = _soma_rows(table, parents, order)
     if _root_at_somata(table, parents, is_soma):
         order = _parents_first(table, parents)
     morphology = _morphology(table, parents, order, is_soma)
+    if frame.is_guessed:
+        table.notes += doubt_about(morphology.points, morphology.radii)
     return Contents(morphology, table.notes, provenance, frame.recorded_in(original))
 
 
@@ -163,7 +163,8 @@ def _morphology(
     # Each has an extra last entry of -1, for the parent of a root.
     sample_of, soma_of, place_of = np.full((3, len(parents) + 1), -1, np.int32)
     sample_of[rows], soma_of[heads] = np.arange(len(rows)), np.arange(len(heads))
-    soma_of[:-1] = soma_of[_tops(parents)]
+    is_one_tree = len(heads) == 1 == np.count_nonzero(parents < 0)
+    soma_of[:-1] = 0 if is_one_tree else soma_of[_tops(parents)]
     above = parents[rows]
     bodies: list[list[int]] = [[] for _ in heads]
     for row, index in zip(in_somata.tolist(), soma_of[in_somata].tolist(), strict=True):
@@ -183,7 +184,7 @@ def _morphology(
     if loose := int((above < 0).sum()):
         table.notes.append(f"found {counted(loose, 'tree')} without a soma")
     return Morphology(
-        points=table.points[rows],
+        points=table.points.take(rows, axis=0),
         radii=table.radii[rows],
         parents=sample_of[above],
         types=table.types[rows].astype(np.int32),

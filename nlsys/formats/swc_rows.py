@@ -65,8 +65,8 @@ def table_of(text: str, source: str) -> Table:
     wholes, sizes = plain_rows(text) or _any_rows(text, source, notes)
     lines, ids, types, parent_ids = wholes.T
     table = Table(source, notes, lines, ids, types, parent_ids, sizes[:, :3], sizes[:, 3])
-    if len(wild := np.argwhere(~(abs(sizes) <= MAX_EXTENT))):
-        at, column = wild[0]
+    if not (is_sound := abs(sizes) <= MAX_EXTENT).all():
+        at, column = np.argwhere(~is_sound)[0]
         cause = f"must be finite and within ±{MAX_EXTENT:g}"
         raise table.error(at, f"{_COLUMNS[2 + column]} is {sizes[at, column]}, but {cause}")
     if len(huge := np.flatnonzero(types > symbols.MAX_KIND)):

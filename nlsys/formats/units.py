@@ -33,7 +33,7 @@ _STATED = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _AMOUNT = re.compile(rf"((?:{_NUMBER}\s*x?\s*)*?)({_UNIT})", re.IGNORECASE)
-_MENTION = re.compile(r"unit|offset|scale|inkage|[nuµμm]m\b|micro|metr|meter", re.IGNORECASE)
+_MENTION = re.compile(r"unit|offset|scale|inkage|nm|mm|um|µm|μm|micro|metr|meter")
 _OFFSET = re.compile(r"offset\b[\s:=]*(?=[-+.\d])(.*)", re.IGNORECASE)
 _FACTORS = re.compile(rf"(?:SCALE|SHR?INKAGE_CORRECTION)((?:[\s:=,]+{_NUMBER})+)", re.IGNORECASE)
 # Ends the comments of a file whose numbers were changed, so that they are not changed again.
@@ -88,7 +88,7 @@ def stated_frame(original: Original, scale: Scale | None, notes: list[str]) -> F
     """Return the frame that a header states, and note all that it does or leaves undone."""
     if original is None or (original and original[-1].startswith(_SETTLED)):
         return Frame(scale or _ONE, is_chosen=bool(scale))
-    lines = [line[:1000] for line in original if _MENTION.search(line)]
+    lines = [line[:1000] for line in original if _MENTION.search(line.lower())]
     offset = _offset(lines, notes)
     if scale:
         return Frame(scale, offset, is_chosen=True)

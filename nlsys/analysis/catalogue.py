@@ -64,9 +64,9 @@ def _item(attribute: str, index: int) -> Source:
     return lambda part: getattr(part, attribute)[index]
 
 
-def _rate(name: str, column: str) -> list[Feature]:
+def _rate(name: str, column: str, is_compared: bool) -> list[Feature]:
     return [
-        _compared(name, "1/µm", f"`{column}` over `total_length`", _per_length(column)),
+        Feature(name, "1/µm", f"`{column}` over `total_length`", _per_length(column), is_compared),
         *(
             Feature(
                 f"{name}_{end}", "1/µm", f"The {word} end of its exact 95% Poisson interval",
@@ -165,8 +165,9 @@ _OF_CABLE = [
         _total("branchings"),
     ),
     Feature("endings", COUNT, "Tips without a living growth cone", _total("endings")),
-    *_rate("branching_rate", "branchings"),
-    *_rate("termination_rate", "endings"),
+    *_rate("branching_rate", "branchings", is_compared=True),
+    # SWC keeps no growth cones, so this would tell a growing cell from its own copy.
+    *_rate("termination_rate", "endings", is_compared=False),
 ]
 _OF_STRING = [
     Feature("segments", COUNT, "How many `S'` the string has", lambda cell: len(cell.segments)),

@@ -65,13 +65,13 @@ def cliffs_delta(a: Floats, b: Floats) -> tuple[float | None, float | None, floa
         return None, None, None
     levels = levels_of(np.concatenate([a, b]))
 
-    def dominance(own: Any, others: Any) -> Floats:
-        """Return, for each of its own, the share of the others below it less that above it."""
+    def lead(own: Any, others: Any) -> Any:
+        """Return, for each of its own, how many of the others lie below it less those above."""
         counts = np.bincount(others, minlength=len(levels))
-        return ((2 * counts.cumsum() - counts - len(others)) / len(others))[own]
+        return (2 * counts.cumsum() - counts - len(others))[own]
 
-    of_a, of_b = dominance(levels[:m], levels[m:]), dominance(levels[m:], levels[:m])
-    delta = float(of_b.mean())
+    of_a, of_b = lead(levels[:m], levels[m:]), lead(levels[m:], levels[:m])
+    delta = int(of_b.sum()) / (m * n)
     if min(m, n) < 2:
         return delta, None, None
     t = student(m + n - 2)
@@ -80,7 +80,8 @@ def cliffs_delta(a: Floats, b: Floats) -> tuple[float | None, float | None, floa
         bound = delta * (min(m, n) - 1.96**2) / (min(m, n) + 1.96**2)
         return delta, min(bound, delta), max(bound, delta)
     rest = 1 - delta**2
-    variance = max(float(of_a.var(ddof=1) / m + of_b.var(ddof=1) / n), rest / (m * n - 1))
+    variance = float((of_a / n).var(ddof=1) / m + (of_b / m).var(ddof=1) / n)
+    variance = max(variance, rest / (m * n - 1))
     margin, scale = t * math.sqrt(variance * (rest**2 + t * t * variance)), rest + t * t * variance
     return delta, (delta * rest - margin) / scale, (delta * rest + margin) / scale
 
@@ -118,8 +119,8 @@ def _warnings(a: Population, b: Population) -> list[str]:
             warnings.append(f"{bare:,} of the {counted(len(cells), 'cell')} in {key} had no cable")
     if 0 < a.axons + b.axons < len(a) + len(b):
         warnings.append(
-            f"only {a.axons:,} of {len(a):,} cells in A and {b.axons:,} of {len(b):,} in B have an "
-            "axon, which weighs on every total; --kind dendrite leaves axons out"
+            f"{a.axons:,} of {len(a):,} cells in A and {b.axons:,} of {len(b):,} in B have an "
+            "axon, so their totals are not of like parts; --kind dendrite leaves axons out"
         )
     # Small trees can agree by chance, but not in the many digits of a length.
     first, second = ({tuple(row) for row in each.events.tolist() if row[0] > 2} for each in (a, b))

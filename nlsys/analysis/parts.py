@@ -126,11 +126,17 @@ class Part:
     @_once
     def _upright(self) -> Floats:
         """The samples along the principal axes of the cable."""
-        weights = self._measured.edges[self._edges]
         if not (length := self.total("length")):
             return self._coordinates
-        centred = self._coordinates - (self._coordinates @ weights / length)[:, None]
-        return np.linalg.eigh((centred * weights) @ centred.T)[1].T @ centred
+        cell, weights = self._measured.morphology, self._measured.edges[self._edges]
+        # A stem's first sample has no weight, so its parent of -1 does no harm.
+        above = cell.parents[self._measured.sections.samples[self._edges]]
+        steps = self._coordinates - cell.points.take(above, axis=0).T
+        center = ((self._coordinates - steps / 2) @ weights / length)[:, None]
+        middles = self._coordinates - steps / 2 - center
+        # The second moments of straight edges, which no denser sampling would change.
+        moments = (middles * weights) @ middles.T + (steps * weights) @ steps.T / 12
+        return np.linalg.eigh(moments)[1].T @ (self._coordinates - center)
 
     @_once
     def principal_extents(self) -> list[float]:

@@ -9,6 +9,9 @@ from nlsys.analysis.morphometry import ROUNDING, Floats, Morphometry
 
 Counts = NDArray[np.int64]
 
+# In µm. A peak lasts at least this far, which the stubs that safe SWC adds do not.
+_HAIR = 1e-3
+
 
 def _radial_spans(measured: Morphometry, within: slice = slice(None)) -> tuple[Floats, Floats]:
     near, far = measured.reaches[:, within]
@@ -42,7 +45,7 @@ def crossings_beyond(measured: Morphometry, radii: Floats) -> Counts:
 def peak(measured: Morphometry, within: slice) -> tuple[int, float | None]:
     """Return the most crossings of any sphere by a run of edges, and the least such radius."""
     starts, ends = _radial_spans(measured, within)
-    counts = _going_on(starts, ends, starts)
+    counts = _going_on(starts, ends, starts + _HAIR)
     if not counts.any():
         return 0, None
     best = counts.argmax()

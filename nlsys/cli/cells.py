@@ -1,5 +1,6 @@
 """What the commands that measure share: their options, and reading past a bad file."""
 
+import dataclasses
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from nlsys.formats.units import Scale
 
 Result = TypeVar("Result")
+
+# How many cells a grammar grows where one would say nothing.
+POPULATION = 100
 
 Names = Annotated[
     list[str],
@@ -70,8 +74,13 @@ class Cells:
             is_number = re.compile("[0-9]{1,18}").fullmatch
             self._numbers = kind_numbers(int(k) if is_number(k) else k for k in self.kinds)
 
-    def inputs(self, names: list[str], growth: Growth) -> Inputs:
-        return Inputs(names, growth, read=self._read)
+    def inputs(self, names: list[str], growth: Growth, is_population: bool) -> Inputs:
+        count = growth.count or (POPULATION if is_population else None)
+        inputs = Inputs(names, dataclasses.replace(growth, count=count), read=self._read)
+        if not inputs.runs:
+            # Only the flags that were really given can go unheeded.
+            inputs.growth = growth
+        return inputs
 
     def _read(self, path: Path) -> "nlsys.Neuron":
         from nlsys.api.reading import opened
@@ -96,7 +105,9 @@ class Cells:
 
     def report(self) -> None:
         """Say what has happened so far, in an order that does not depend on the threads."""
-        notes = sorted(self._notes, key=lambda each: (each[0].parent, natural(each[0])))
+        notes = sorted(
+            dict.fromkeys(self._notes), key=lambda each: (each[0].parent, natural(each[0]))
+        )
         for text in likewise((str(path), text) for path, text in notes):
             note(text)
         for text in sorted(map(str, self._failures[self._reported :])):

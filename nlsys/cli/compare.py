@@ -16,7 +16,6 @@ from nlsys.cli.options import Growth, option
 from nlsys.support.errors import SettingError
 from nlsys.support.text import counted
 
-_COUNT = 100
 _SIDE = "A folder of cells, or a grammar."
 
 
@@ -82,10 +81,10 @@ def _sides(
     cells: Cells, growth: Growth, given: list[tuple[str, list[str]]]
 ) -> list[tuple[str, str, Inputs]]:
     """Return the name of each side, how its cells are come by, and its inputs."""
-    sides, following = [], dataclasses.replace(growth, count=growth.count or _COUNT)
+    sides, following = [], growth
     for key, (name, own) in zip("ab", given, strict=True):
         side = dataclasses.replace(following, settings=[*(growth.settings or []), *own])
-        inputs, about = cells.inputs([name], side), []
+        inputs, about = cells.inputs([name], side, True), []
         if inputs.runs:
             seed, first = inputs.runs[0].seed, side.index or 0
             about.append(f"neurons {first} to {first + inputs.count - 1} of seed {seed}")
@@ -96,8 +95,8 @@ def _sides(
             raise SettingError(f"--set-{key} sets a grammar's param, but {name} is no grammar")
         about += [f"only {' and '.join(cells.kinds)}"] if cells.kinds else []
         sides.append((name, ", ".join(about), inputs))
-    if growth.given and not any(inputs.runs for *_, inputs in sides):
-        note(f"ignored {', '.join(growth.given)}, as no input is a grammar")
+    if not any(inputs.runs for *_, inputs in sides):
+        inputs.note_unheeded()
     return sides
 
 

@@ -39,7 +39,7 @@ def plot(
     with Cells(scale, kinds) as cells:
         inputs = {}
         for label, members in groups.items():
-            inputs[label] = cells.inputs(members, growth)
+            inputs[label] = cells.inputs(members, growth, what in ("histograms", "sholl"))
             if inputs[label].runs:
                 # One seed, drawn once, then grows the whole plot again.
                 growth.seed = inputs[label].runs[0].seed

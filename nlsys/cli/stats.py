@@ -72,7 +72,7 @@ def stats(
     chosen = catalogue.comparable(wanted) if per == "population" else catalogue.chosen(per, wanted)
     output = Output(format, out)
     with Cells(scale, kinds) as cells:
-        inputs = cells.inputs(names, growth)
+        inputs = cells.inputs(names, growth, per == "population")
         inputs.note_unheeded()
         if per == "cell":
             rows = list(cells.each(inputs, lambda neuron: _cell_row(neuron, wanted, counts)))

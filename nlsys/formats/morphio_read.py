@@ -58,8 +58,11 @@ def _opened(path: Path) -> tuple[Any, list[str]]:
             'in a clone of nlsys, run: pip install ".[morphio]"'
         ) from None
     if path.suffix.lower() == ".asc":
-        # MorphIO itself reads one encoding, and only its comments hold anything but ASCII.
-        given = [read_text(path, MAX_BYTES).encode("ascii", "replace").decode() + "\n", "asc"]
+        text = read_text(path, MAX_BYTES)
+        if not text.strip():
+            raise FileError(f"{path}: the file is empty")
+        # MorphIO itself reads one encoding, and only comments hold anything but ASCII.
+        given = [text.encode("ascii", "replace").decode() + "\n", "asc"]
     else:
         _check_hdf5(path)
         given = [str(path)]

@@ -14,7 +14,7 @@ from nlsys.formats.swc_header import Original, header
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.provenance import Provenance
 from nlsys.neuron.sections import sections_of
-from nlsys.neuron.soma import Soma
+from nlsys.neuron.soma import Soma, Trace
 from nlsys.support import symbols
 from nlsys.support.errors import FileError
 from nlsys.support.text import counted
@@ -65,7 +65,7 @@ def dumps(
     cable = _cable_of(morphology, notes)
     _settle_types(cable, notes)
     _raise_radii(cable, notes)
-    soma = _soma_rows(morphology, cable, notes)
+    soma = _soma_rows(morphology, cable, original is not None, notes)
     _lengthen(cable, notes)
     parents = cable.parents()
     above = np.where(parents < 0, 0, parents + _SOMA_ROWS)
@@ -130,11 +130,13 @@ def _raise_radii(cable: _Cable, notes: list[str]) -> None:
         notes.append(f"raised {counted(count, 'zero radius', 'zero radii')} to {_THINNEST} µm")
 
 
-def _soma_rows(morphology: Morphology, cable: _Cable, notes: list[str]) -> Floats:
+def _soma_rows(morphology: Morphology, cable: _Cable, is_traced: bool, notes: list[str]) -> Floats:
     if soma := morphology.soma:
         center, radius = soma.center, soma.radius
-        if soma.shape != "sphere" or (soma.trace and len(soma.trace.radii) != _SOMA_ROWS):
+        if soma.shape != "sphere" or (soma.trace and not _is_standard(soma, soma.trace)):
             notes.append(made_round(soma))
+        elif is_traced and not soma.trace:
+            notes.append("wrote the soma's one row as three")
     elif len(cable.radii):
         center, radius = cable.points[0], cable.radii[0]
         notes.append(f"added a soma of radius {radius:.4g} µm at the first sample")
@@ -148,6 +150,15 @@ def _soma_rows(morphology: Morphology, cable: _Cable, notes: list[str]) -> Float
         notes.append(f"raised the soma's zero radius to {r} µm")
     rows = (y, -1), (y - r, 0), (y + r, 0)
     return np.array([(symbols.SOMA_KIND, x, at, z, r, parent) for at, parent in rows])
+
+
+def _is_standard(soma: Soma, trace: Trace) -> bool:
+    """Return whether the rows are those that will be written, to within two decimals."""
+    if len(trace.radii) != _SOMA_ROWS or trace.parents[1:].any() or trace.stems.any():
+        return False
+    offsets = np.outer([-1, 0, 1], [0, soma.radius, 0])
+    points = trace.points[trace.points[:, 1].argsort()] - soma.center
+    return bool(max(abs(points - offsets).max(), abs(trace.radii - soma.radius).max()) <= 0.02)
 
 
 def _lengthen(cable: _Cable, notes: list[str]) -> None:

@@ -1,7 +1,6 @@
 """Brings a file's numbers to µm, by the unit and offset that its header states or by a scale."""
 
 import re
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +27,7 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _STATED = re.compile(
     rf"""(?: (?:^|[{{,;]) \s* "? (?:(?:length|spatial|space|coordinates?|xyz)[ _])? units? "?
              (?:\s*[:=]\s* | \s+ (?=[\d.\s]*{_UNIT})) (?P<field>\[.*?\][^",;}}]* | "?[^",;}}]+)
-        | \b (?:units|coordinates|lengths) \s (?:are\s)? in \s (?P<phrase>{_UNIT})
+        | ^ (?:all\s)? (?:units|coordinates|lengths) \s (?:are\s)? in \s (?P<phrase>{_UNIT})
         | \b x \s? [(\[_] (?P<heading>{_UNIT}) [)\]"]* [\s,;"]+ y )""",
     re.IGNORECASE | re.VERBOSE,
 )
@@ -70,13 +69,11 @@ class Frame(NamedTuple):
 
 def scale_of(given: object) -> Scale:
     """Return a user's scale, which is one factor or three."""
-    if isinstance(given, Real):
-        given = [given]
-    if not isinstance(given, list | tuple | np.ndarray) or np.size(given) not in (1, 3):
+    listed = given.tolist() if isinstance(given, np.ndarray) else given
+    listed = listed if isinstance(listed, list | tuple) else [listed]
+    if len(listed) not in (1, 3):
         raise SettingError(f"the scale is one number, or three for x, y and z, not {given!r:.60}")
-    factors = tuple(
-        quantity("the scale", each, may_be_zero=False) for each in np.ravel(given).tolist()
-    )
+    factors = tuple(quantity("the scale", each, may_be_zero=False) for each in listed)
     return factors * (3 // len(factors))
 
 
@@ -103,7 +100,9 @@ def stated_frame(original: Original, scale: Scale | None, notes: list[str]) -> F
     if stated is None:
         return Frame(_ONE, offset, is_guessed=True)
     unit = " ".join(re.sub(r"""["'\[\](),]""", " ", stated[stated.lastindex or 0]).split())[:80]
-    scale = _scale_in(unit)
+    # A line that names two units may tell of a conversion, or give radii their own.
+    sizes = {_size_of(name) for name in re.findall(rf"(?<![a-z]){_UNIT}", stated.string, re.I)}
+    scale = _scale_in(unit) if len(sizes) == 1 else None
     if scale is None:
         notes.append(
             f"the header gives the unit as {unit!r}, but lengths are taken as µm; --scale sets it"
@@ -116,19 +115,23 @@ def stated_frame(original: Original, scale: Scale | None, notes: list[str]) -> F
     return Frame(scale or _ONE, offset)
 
 
+def _size_of(unit: str) -> float:
+    return next(size for name, size in _MICROMETRES_IN.items() if re.fullmatch(name, unit, re.I))
+
+
 def _scale_in(unit: str) -> Scale | None:
     """Read `nm`, `8 nm`, `4 x 4 x 40 nm` or `4 nm 4 nm 40 nm`."""
     factors: list[float] = []
     at = 0
     while found := _AMOUNT.match(unit, at):
-        size = next(n for name, n in _MICROMETRES_IN.items() if re.fullmatch(name, found[2], re.I))
+        size = _size_of(found[2])
         factors += [float(n) * size for n in re.findall(_NUMBER, found[1].lower()) or ["1"]]
         at = len(unit) - len(unit[found.end() :].lstrip(" x"))
-    # More numbers, or another unit, would leave a doubt.
-    is_clear = not re.search(rf"\d|\b{_UNIT}", unit[at:], re.IGNORECASE)
-    if is_clear and len(factors) in (1, 3) and min(factors) > 0:
-        return tuple(factors) * (3 // len(factors))
-    return None
+    if len(set(factors)) == 1:
+        factors = factors[:1] * 3
+    # More numbers would leave a doubt.
+    is_clear = len(factors) == 3 and min(factors) > 0 and not re.search(r"\d", unit[at:])
+    return tuple(factors) if is_clear else None
 
 
 def _offset(lines: list[str], notes: list[str]) -> tuple[float, ...]:

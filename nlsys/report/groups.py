@@ -42,6 +42,13 @@ def histograms(
             axes.text(0.5, 0.5, "undefined", ha="center", transform=axes.transAxes)
             axes.set(xticks=[], yticks=[])
             continue
+        pooled = np.concatenate(groups)
+        low, high = np.quantile(pooled, [0.01, 0.99], method="nearest")
+        if np.ptp(pooled) > 2 * (high - low) > 1e-6 * abs(high) + 1e-7:
+            # A few far values would squeeze all the others into one bin.
+            groups = [values.clip(low, high) for values in groups]
+            axes.set_xlabel(f"{feature.name}{unit} *")
+            figure.supxlabel("* the outer bins also hold the 1% beyond them", fontsize=8)
         edges = _bins(np.concatenate(groups), feature.unit == COUNT)
         for number, values in enumerate(groups):
             shares, colour = (

@@ -68,6 +68,9 @@ SPELLINGS = {
     "voxels": ("# unit = voxels\n" + PLAIN, "'voxels', but lengths are taken as µm"),
     "two units": ("# units: nm for xyz and um for r\n" + PLAIN, "taken as µm"),
     "a unit of another sort": ("# recorded as single unit: 7\n# 20 nm gold\n" + PLAIN, ""),
+    "a conversion": ("# units: nm, converted to um\n" + PLAIN, "taken as µm"),
+    "a history": ("# converted from coordinates in nm\n" + PLAIN, ""),
+    "one unit twice": ("# units: micrometers (um)\n" + PLAIN, ""),
     "no scale": ("# SCALE 1.0 1.0 1.0\n# SHRINKAGE_CORRECTION \n# OFFSET 0 0 0\n" + PLAIN, ""),
     "shrinkage": ("# SHRINKAGE_CORRECTION 1.1 1.1 4\n" + PLAIN, "to be applied already"),
     "half an offset": ("# OFFSET 1 2\n" + PLAIN, "not three numbers"),
@@ -162,7 +165,7 @@ def test_of_two_somata_in_one_tree_the_root_or_the_wider_is_the_soma():
     assert [soma.radius for soma in loads(text, "cell.swc").morphology.somata] == [7]
 
 
-@pytest.mark.parametrize("row", ["2 3 300000 0 0 1 1", "2 3 3000 0 0 200 1"])
+@pytest.mark.parametrize("row", ["2 3 9 0 0 1 1\n3 3 300000 0 0 1 2", "2 3 3000 0 0 200 1"])
 def test_a_vast_or_thick_cell_is_queried_unless_its_unit_is_known(row):
     assert "nanometres?" in loads(SOMA + row, "cell.swc").notes[0]
     assert not loads(SOMA + row, "cell.swc", (1.0,) * 3).notes

@@ -1,0 +1,44 @@
+"""How often `compare` raises a false alarm, and how often it finds a true difference.
+
+python benchmarks/comparison.py
+"""
+
+import statistics
+from collections.abc import Iterator
+
+from harness import Figure
+
+import nlsys
+from nlsys.analysis.catalogue import comparable
+from nlsys.analysis.comparison import LEVEL, compared
+from nlsys.analysis.population import Population, row_of
+
+FEATURES = comparable()
+Rows = list[list[float]]
+
+
+def grown(grammar: str, count: int, seed: int, **params: str) -> Rows:
+    cells = nlsys.load(grammar).population(count, seed=seed, params=params)
+    return [row_of(cell._measured, FEATURES) for cell in cells]
+
+
+def differ(a: Rows, b: Rows) -> bool:
+    result = compared(Population.of(FEATURES, a), Population.of(FEATURES, b), 499)
+    return result["p_value"] <= LEVEL
+
+
+def trials() -> Iterator[Figure]:
+    rows = {"birth_death": grown("birth_death", 24_000, 1), "stellate": grown("stellate", 6000, 1)}
+    for grammar, m, n in ("birth_death", 20, 20), ("birth_death", 8, 40), ("stellate", 10, 10):
+        pairs = [rows[grammar][at : at + m + n] for at in range(0, len(rows[grammar]), m + n)]
+        share = statistics.fmean(differ(pair[:m], pair[m:]) for pair in pairs)
+        yield Figure(f"false alarms in {len(pairs)} pairs of {m} and {n} of {grammar}", share)
+    wild, babo = rows["birth_death"], grown("birth_death", 12_000, 2, genotype="babo")
+    for n in 100, 300:
+        found = (differ(wild[at : at + n], babo[at : at + n]) for at in range(0, 40 * n, n))
+        yield Figure(f"wild type told from babo, in 40 pairs of {n}", statistics.fmean(found))
+
+
+if __name__ == "__main__":
+    for figure in trials():
+        print(figure, flush=True)

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from nlsys.api.neuron import Neuron
     from nlsys.api.plotting import plot
     from nlsys.api.reading import read
+    from nlsys.api.tissue import Tissue, appositions
+    from nlsys.environment.mailbox import Messages
     from nlsys.neuron.atom import Atom
     from nlsys.neuron.measure import PathMeasure, path_distance
     from nlsys.neuron.morphology import Morphology
@@ -44,6 +46,7 @@ __all__ = [
     "GrowthError",
     "LimitError",
     "Limits",
+    "Messages",
     "Model",
     "Module",
     "Morphology",
@@ -54,7 +57,9 @@ __all__ = [
     "Provenance",
     "SettingError",
     "String",
+    "Tissue",
     "__version__",
+    "appositions",
     "compare",
     "describe",
     "draw",
@@ -75,6 +80,8 @@ _HOMES = {
     "api.neuron": ("Neuron",),
     "api.plotting": ("plot",),
     "api.reading": ("read",),
+    "api.tissue": ("Tissue", "appositions"),
+    "environment.mailbox": ("Messages",),
     "neuron.atom": ("Atom",),
     "neuron.measure": ("PathMeasure", "path_distance"),
     "neuron.morphology": ("Morphology",),

@@ -1,16 +1,18 @@
 """A checked grammar, ready to grow neurons."""
 
+import hashlib
 import os
 import secrets
 import warnings
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from nlsys.language import shipped
-from nlsys.language.checked import Grammar, Value
+from nlsys.language import shipped, syntax
+from nlsys.language.checked import Grammar, Message, Value
 from nlsys.language.checker import check
+from nlsys.language.declared import files_of
 from nlsys.language.diagnostics import Report
 from nlsys.language.files import File, parse_grammar, read_grammar
 from nlsys.support.errors import FileError, NlsysWarning, SettingError
@@ -20,6 +22,7 @@ from nlsys.support.paths import PathLike, as_path, is_file, is_saved_neuron
 if TYPE_CHECKING:
     from nlsys.api.neuron import Neuron
     from nlsys.engine.bytecode import Program
+    from nlsys.environment.packing import Packed
     from nlsys.neuron.provenance import Provenance
     from nlsys.neuron.string import String
     from nlsys.runs.run import Run
@@ -63,17 +66,76 @@ def fresh_seed() -> int:
     return secrets.randbelow(_FRESH_SEEDS)
 
 
+class Settings(NamedTuple):
+    """What a caller can say about a run."""
+
+    seed: int | None
+    steps: int | None
+    time: float | None
+    dt: float | None
+    params: Mapping[str, Any] | None
+    limits: Limits | None
+    environment: object = None
+
+    def settled(self) -> "Settings":
+        """Draw a seed if none is given, and refuse what no grammar could use."""
+        seed = (
+            fresh_seed() if self.seed is None else whole_number("the seed", self.seed, 0, MAX_SEED)
+        )
+        if not isinstance(self.limits, Limits | None):
+            raise SettingError(f"limits must be made with nlsys.Limits(...), not {self.limits!r}")
+        if not isinstance(self.params, Mapping | None):
+            raise SettingError(f"params must be a dict of names and values, not {self.params!r}")
+        return self._replace(seed=seed)
+
+    def check_environment(self, messages: list[Message]) -> None:
+        if messages or self.environment is not None:
+            from nlsys.environment.mailbox import check_environment
+
+            check_environment(self.environment, messages)
+
+
 class _Variant:
     """The grammar for one setting of its params, which are compiled in as constants."""
 
-    def __init__(self, grammar: Grammar) -> None:
-        self.grammar = grammar
+    def __init__(self, name: str, digest: str, grammar: Grammar) -> None:
+        self.name, self.digest, self.grammar = name, digest, grammar
+        self.packed = packed_data(grammar)
+        self._programs: dict[bool, Program] = {}
+        if any(map(files_of, self.packed)):
+            whole = hashlib.sha256(digest.encode())
+            for declared, array in self.packed.items():
+                whole.update(array.data if files_of(declared) else b"")
+            self.digest = whole.hexdigest()
 
-    @cached_property
-    def program(self) -> "Program":
+    def program(self, indexed: bool = False) -> "Program":
         from nlsys.engine.compiler import compile_grammar
 
-        return compile_grammar(self.grammar)
+        if indexed not in self._programs:
+            self._programs[indexed] = compile_grammar(self.grammar, self.packed, indexed)
+        return self._programs[indexed]
+
+    def run(self, settings: Settings, indexed: bool = False) -> "Run":
+        grammar, (seed, steps, time, dt, _, limits, environment) = self.grammar, settings
+        steps = grammar.steps if steps is None else steps
+        time = grammar.time if time is None else time
+        schedule = Schedule.of(steps, time, (grammar.dt or 1.0) if dt is None else dt)
+        from nlsys.runs.run import Run
+
+        assert seed is not None
+        identity = self.name, self.digest, grammar.params
+        return Run(
+            *identity, self.program(indexed), schedule, limits or Limits(), seed, environment
+        )
+
+
+def packed_data(grammar: Grammar) -> "Packed":
+    """Read and check the data that a grammar declares. One without any needs no NumPy yet."""
+    if not (grammar.declared or grammar.placement):
+        return {}
+    from nlsys.environment.packing import pack
+
+    return pack(grammar)
 
 
 class Model:
@@ -103,14 +165,16 @@ class Model:
         dt: float | None = None,
         params: Mapping[str, Any] | None = None,
         limits: Limits | None = None,
+        environment: object = None,
         index: int = 0,
     ) -> "Neuron":
         """Return neuron `index` of a seed. Without a seed, a fresh one is kept in its provenance.
 
         `steps` replaces the grammar's own. Given steps and time, the earlier ends the run.
+        `environment` is a class or an instance whose methods answer the grammar's messages.
         """
         index = whole_number("index", index, 0, FOREVER)
-        return grown(self._run(seed, steps, time, dt, params, limits), index)
+        return grown(self._run(Settings(seed, steps, time, dt, params, limits, environment)), index)
 
     def population(
         self,
@@ -122,6 +186,7 @@ class Model:
         dt: float | None = None,
         params: Mapping[str, Any] | None = None,
         limits: Limits | None = None,
+        environment: object = None,
         jobs: int = 1,
     ) -> Iterator["Neuron"]:
         """Yield the first `count` neurons of a seed, in order, as they grow on `jobs` threads."""
@@ -129,7 +194,8 @@ class Model:
 
         indices = range(whole_number("the number of neurons", count, 0, FOREVER))
         jobs = whole_number("jobs", jobs, 1)
-        run = self._run(seed, steps, time, dt, params, limits)
+        run = self._run(Settings(seed, steps, time, dt, params, limits, environment))
+        run = replace(run, is_shared=True)
         return in_order(lambda index: grown(run, index), indices, jobs)
 
     def snapshots(
@@ -143,75 +209,69 @@ class Model:
         dt: float | None = None,
         params: Mapping[str, Any] | None = None,
         limits: Limits | None = None,
+        environment: object = None,
         index: int = 0,
     ) -> Iterator[tuple[float, "Neuron"]]:
         """Yield the time and the neuron at the start, at regular steps or times, and at the end.
 
         Each is what `grow` gives when stopped there.
         """
-        if (every_steps is None) == (every_time is None):
-            raise SettingError("give either every_steps or every_time")
         index = whole_number("index", index, 0, FOREVER)
-        run = self._run(seed, steps, time, dt, params, limits)
-        if every_time is None:
-            every_time = whole_number("every_steps", every_steps, 1, FOREVER) * run.schedule.dt
-        return developed(run, index, quantity("every_time", every_time, may_be_zero=False))
+        run = self._run(Settings(seed, steps, time, dt, params, limits, environment))
+        return developed(run, index, interval(every_steps, every_time, run.schedule))
 
-    def _run(
-        self,
-        seed: int | None,
-        steps: int | None,
-        time: float | None,
-        dt: float | None,
-        params: Mapping[str, Any] | None,
-        limits: Limits | None,
-    ) -> "Run":
-        seed = fresh_seed() if seed is None else whole_number("the seed", seed, 0, MAX_SEED)
-        if not isinstance(limits, Limits | None):
-            raise SettingError(f"limits must be made with nlsys.Limits(...), not {limits!r}")
-        variant = self._variant({} if params is None else params)
-        grammar = variant.grammar
-        steps = grammar.steps if steps is None else steps
-        time = grammar.time if time is None else time
-        schedule = Schedule.of(steps, time, (grammar.dt or 1.0) if dt is None else dt)
-        from nlsys.runs.run import Run
+    def _run(self, settings: Settings) -> "Run":
+        settings = settings.settled()
+        variant = self._variant(settings.params or {})
+        settings.check_environment(variant.grammar.messages)
+        return variant.run(settings)
 
-        identity = self.name, self._digest, grammar.params
-        return Run(*identity, variant.program, schedule, limits or Limits(), seed)
-
-    def _variant(self, params: Mapping[str, Any]) -> _Variant:
-        if not isinstance(params, Mapping):
-            raise SettingError(f"params must be a dict of names and values, not {params!r}")
-        if not params:
+    def _variant(self, params: Mapping[str, Any], place: syntax.Place | None = None) -> _Variant:
+        if not params and not place:
             return self._default
-        # A list or an array could be changed between calls, so it is checked afresh.
-        is_plain = all(isinstance(value, int | float | str) for value in params.values())
-        key = [(name, type(value), value) for name, value in params.items()] if is_plain else []
+        # A list or an array could be changed between calls, so it is known by its contents.
+        contents = (each.tolist() if hasattr(each, "tolist") else each for each in params.values())
+        key = place, repr(list(zip(params, contents, strict=True)))
         known, variant = self._latest
-        if not key or key != known:
-            variant = self._checked(params, Report())
+        if key != known:
+            variant = self._checked(params, Report(), place)
             self._latest = key, variant
         return variant
 
-    def _checked(self, params: Mapping[str, Any], report: Report) -> _Variant:
-        grammar = check(self._file, params, report)
+    def _checked(
+        self, params: Mapping[str, Any], report: Report, place: syntax.Place | None = None
+    ) -> _Variant:
+        grammar = check(self._file, params, report, place=place)
         for text in map(str, grammar.warnings):
             if text not in self._warned:
                 self._warned.add(text)
                 warnings.warn(text, NlsysWarning, stacklevel=4)
-        return _Variant(grammar)
+        return _Variant(self.name, self._digest, grammar)
+
+
+def interval(every_steps: int | None, every_time: float | None, schedule: Schedule) -> float:
+    """Return the time between snapshots."""
+    from nlsys.runs.run import check_snapshots
+
+    if (every_steps is None) == (every_time is None):
+        raise SettingError("give either every_steps or every_time")
+    if every_time is None:
+        every_time = whole_number("every_steps", every_steps, 1, FOREVER) * schedule.dt
+    every = quantity("every_time", every_time, may_be_zero=False)
+    check_snapshots(every, schedule.stop)
+    return every
 
 
 def grown(run: "Run", index: int) -> "Neuron":
-    return _neuron(*run.grow(index))
+    return neuron_of(*run.grow(index))
 
 
 def developed(run: "Run", index: int, every: float) -> Iterator[tuple[float, "Neuron"]]:
-    run.check_snapshots(every)
-    return ((time, _neuron(string, stamp)) for time, string, stamp in run.develop(index, every))
+    stages = run.develop(index, interval(None, every, run.schedule))
+    return ((time, neuron_of(string, stamp)) for time, string, stamp in stages)
 
 
-def _neuron(string: "String", provenance: "Provenance") -> "Neuron":
+def neuron_of(string: "String", provenance: "Provenance") -> "Neuron":
     from nlsys.api.neuron import Neuron
 
     name = f"{provenance.grammar}-{provenance.index:04d}"

@@ -1,5 +1,7 @@
 """Gathers the subcommands, and turns a user's mistake into a message and an exit status."""
 
+import importlib
+import inspect
 import io
 import os
 import sys
@@ -8,7 +10,6 @@ from typing import Annotated
 
 import typer
 
-from nlsys.cli import check, compare, convert, grow, plot, render, series, shipped, stats
 from nlsys.cli.messages import complain, show_warning, shown
 from nlsys.cli.options import with_growth_options
 from nlsys.support.errors import NlsysError, NlsysWarning
@@ -22,17 +23,29 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command("check")(check.check)
-app.command("grow")(with_growth_options(grow.grow))
-app.command("render")(with_growth_options(render.render))
-app.command("stats", epilog=stats.FEATURE_HELP)(with_growth_options(stats.stats))
-app.command("features")(stats.list_features)
-app.command("plot")(with_growth_options(plot.plot))
-app.command("compare")(with_growth_options(compare.compare))
-app.command("series")(with_growth_options(series.series))
-app.command("convert")(convert.convert)
-app.command("list")(shipped.list_grammars)
-app.command("new")(shipped.new)
+
+
+def _add(name: str, home: str = "", function: str = "") -> None:
+    """Add a command, which is the function of its name in the module of its name by default."""
+    module = importlib.import_module(f"nlsys.cli.{home or name}")
+    command = getattr(module, function or name)
+    if "growth" in inspect.signature(command).parameters:
+        command = with_growth_options(command)
+    app.command(name, epilog=None if home else getattr(module, "FEATURE_HELP", None))(command)
+
+
+_add("check")
+_add("grow")
+_add("render")
+_add("stats")
+_add("features", "stats", "list_features")
+_add("plot")
+_add("compare")
+_add("series")
+_add("appositions")
+_add("convert")
+_add("list", "shipped", "list_grammars")
+_add("new", "shipped")
 
 
 def _show_version(wanted: bool) -> None:

@@ -21,7 +21,7 @@ def check(
     ] = False,
 ) -> None:
     """Find every mistake in grammars, without growing anything."""
-    from nlsys.api.model import grammar_path
+    from nlsys.api.model import grammar_path, packed_data
     from nlsys.language import checker
     from nlsys.language.diagnostics import Report
     from nlsys.language.files import read_grammar
@@ -43,6 +43,7 @@ def check(
             grammar = checker.check(
                 file, {} if is_used else params, report, not (library or is_used)
             )
+            packed_data(grammar)
         except NlsysError as error:
             complain(f"{error}\n" if len(names) > 1 else error)
             failed = True

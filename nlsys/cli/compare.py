@@ -47,6 +47,11 @@ def compare(
     permutations = catalogue.permutation_count(permutations)
     if growth.every:
         raise SettingError("snapshots of one cell are not separate cells; use --time or --steps")
+    if growth.together:
+        raise SettingError(
+            "the test takes cells to be independent, which those of one tissue are not; to "
+            "compare them all the same, grow them into folders first"
+        )
 
     from nlsys.analysis.survey import Survey
     from nlsys.api.comparing import Comparison, report_path, sighting

@@ -39,7 +39,9 @@ def grow(
         _print(model, growth, format)
         return
     path = as_path(out)
-    needs_folder = path.suffix.lower() not in SUFFIXES and (growth.count or growth.every or format)
+    needs_folder = path.suffix.lower() not in SUFFIXES and (
+        growth.count or growth.is_several or format
+    )
     if needs_folder or out.endswith(("/", os.sep)) or is_folder(path):
         _fill(model, growth, path, format or Format.swc, overwrite)
         return

@@ -2,22 +2,26 @@
 
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import nlsys
+from nlsys.api.model import Settings, developed, grown, interval
+from nlsys.cli.environments import load_environment
 from nlsys.cli.folders import neurons_in
 from nlsys.cli.messages import note, with_progress
 from nlsys.cli.options import Growth
 from nlsys.cli.snapshots import Every
 from nlsys.language.shipped import shipped_grammars
-from nlsys.support.errors import FileError
+from nlsys.support.errors import FileError, SettingError
 from nlsys.support.paths import as_path, is_folder, is_saved_neuron
 
 if TYPE_CHECKING:
     from nlsys.runs.run import Run
+    from nlsys.runs.tissue import TissueRun
 
 Result = TypeVar("Result")
 Reader = Callable[[Path], "nlsys.Neuron"]
@@ -42,13 +46,22 @@ class Inputs:
         self.growth = growth
         self._reader = read
         self._sources: list[Path | Run] = []
-        self._seed = growth.seed
+        self._settings = Settings(
+            growth.seed, growth.steps, growth.time, growth.dt, growth.params, growth.limits
+        ).settled()
+        self._models: list[nlsys.Model] = []
         for name in names:
-            self._sources += [self._run(name)] if grammars_only else self._resolve(name)
+            self._sources += self._load(name) if grammars_only else self._resolve(name)
         self.runs = [source for source in self._sources if not isinstance(source, Path)]
-        if self.runs and growth.seed is None:
-            note(f"drew the seed {self._seed}; to grow the same again, add --seed {self._seed}")
         self.count = sum(1 if isinstance(s, Path) else growth.count or 1 for s in self._sources)
+        self.tissue = self._tissue() if self._models else None
+        if self.tissue:
+            self.runs = list(dict.fromkeys(self.tissue.runs))
+            self.count += len(self.tissue.runs)
+        self._wanted: int | None = None
+        if self.runs and growth.seed is None:
+            seed = self._settings.seed
+            note(f"drew the seed {seed}; to grow the same again, add --seed {seed}")
 
     def note_unheeded(self, but: str = "") -> None:
         flags = [flag for flag in self.growth.given if flag != but]
@@ -59,7 +72,7 @@ class Inputs:
         return self.each(lambda neuron: neuron)
 
     def keep_first(self, count: int) -> None:
-        self.count = min(self.count, count)
+        self._wanted = self.count = min(self.count, count)
 
     def each(
         self,
@@ -78,7 +91,7 @@ class Inputs:
             # On one thread, snapshots need not wait for each other in memory.
             return results if self.growth.jobs == 1 else list(results)
 
-        batches = in_order(work, itertools.islice(self._makers(), self.count), self.growth.jobs)
+        batches = in_order(work, itertools.islice(self._makers(), self._wanted), self.growth.jobs)
         return itertools.chain.from_iterable(with_progress(batches, self.count))
 
     def _makers(self) -> Iterator[Maker]:
@@ -92,6 +105,26 @@ class Inputs:
                 yield partial(_read, self._reader or nlsys.read, source, name)
             else:
                 yield from (partial(_grow, source, at, self.growth.snapshots) for at in indices)
+        if self.tissue:
+            cells = (cell for scene in self.scenes() for cell in scene)
+            yield from (partial(list, [cell]) for cell in cells)
+
+    def scenes(self) -> Iterator[list["nlsys.Neuron"]]:
+        """Yield the cells of the tissue, at each snapshot if there are any."""
+        from nlsys.api import tissue
+
+        assert self.tissue
+        schedule = self.tissue.schedule
+        if self.growth.snapshots is None:
+            yield tissue.grown(self.tissue)
+            return
+        every = self.growth.snapshots.within(schedule)
+        for time, cells in tissue.developed(
+            self.tissue, interval(None, every.time(schedule), schedule)
+        ):
+            for cell in cells:
+                cell.name += f"-{every.label(time, schedule)}"
+            yield cells
 
     def _resolve(self, name: str) -> "list[Path] | list[Run]":
         path = as_path(name)
@@ -100,17 +133,35 @@ class Inputs:
                 note(f"'{name}' is the folder here, not the shipped grammar")
             return neurons_in(path)
         if not is_saved_neuron(path):
-            return [self._run(name)]
+            return self._load(name)
         if not os.path.lexists(path):
             raise FileError(f"{path}: there is no such file")
         return [path]
 
-    def _run(self, name: str) -> "Run":
+    def _load(self, name: str) -> "list[Run]":
+        """Return a grammar's run, or keep the grammar for the tissue."""
+        model = nlsys.load(name)
+        if self.growth.environment and not self._settings.environment:
+            environment = load_environment(self.growth.environment)
+            self._settings = self._settings._replace(environment=environment)
+        if self.growth.together:
+            self._models.append(model)
+            return []
+        return [model._run(self._settings)]
+
+    def _tissue(self) -> "TissueRun":
+        from nlsys.api.tissue import Tissue
+
         growth = self.growth
-        schedule = growth.steps, growth.time, growth.dt
-        run = nlsys.load(name)._run(self._seed, *schedule, growth.params, growth.limits)
-        self._seed = run.seed
-        return run
+        cells: dict[nlsys.Model, int | None] = dict.fromkeys(self._models, growth.count)
+        for text in growth.others or []:
+            found = re.fullmatch(r"(.+)=([-+\d.,]*)", text)
+            if found and not found[2].isdecimal():
+                raise SettingError(f"--with {text}: the count must be a whole number")
+            cells[nlsys.load(found[1] if found else text)] = (
+                int(found[2]) if found else growth.count
+            )
+        return Tissue(cells, region=growth.region, positions=growth.positions)._run(self._settings)
 
 
 def _read(read: Reader, path: Path, name: str) -> Iterable["nlsys.Neuron"]:
@@ -120,8 +171,6 @@ def _read(read: Reader, path: Path, name: str) -> Iterable["nlsys.Neuron"]:
 
 
 def _grow(run: "Run", index: int, every: Every | None) -> Iterator["nlsys.Neuron"]:
-    from nlsys.api.model import developed, grown
-
     if every is None:
         yield grown(run, index)
         return

@@ -68,6 +68,23 @@ class Growth:
         option("--every", metavar="X", help="Take snapshots: every X, steps=K or time=T."),
     ] = None
     settings: Settings = None
+    together: Annotated[
+        bool, typer.Option("--together", help="Grow the neurons in one space, as a tissue.")
+    ] = False
+    others: Annotated[
+        list[str] | None,
+        option("--with", metavar="MODEL[=COUNT]", help="Another type in the tissue. Repeatable."),
+    ] = None
+    region: Annotated[
+        str | None, option("--region", metavar="REGION", help="Where a tissue's somata are put.")
+    ] = None
+    positions: Annotated[
+        str | None, option("--positions", metavar="TABLE", help="Or their x, y and z, in a file.")
+    ] = None
+    environment: Annotated[
+        str | None,
+        option("--environment", metavar="FILE.py[:CLASS]", help="Run this to answer ?E messages."),
+    ] = None
     jobs: Annotated[int, option("--jobs", "-j", metavar="J", help="Threads to work on.")] = 1
     max_memory: Annotated[
         int, option("--max-memory", metavar="MIB", help="Limit on one neuron's string.")
@@ -93,20 +110,30 @@ class Growth:
         for flag, span in (("--time", self.time), ("--dt", self.dt)):
             if span is not None:
                 quantity(flag, span, may_be_zero=flag == "--time")
+        of_tissue = {"--with": self.others, "--region": self.region, "--positions": self.positions}
+        if not self.together and (lone := [flag for flag, value in of_tissue.items() if value]):
+            raise SettingError(f"{lone[0]} is for cells that grow in one space; add --together")
+        if self.together and self.index:
+            raise SettingError("a tissue always starts from neuron 0; leave --index out")
+        if self.together and not (self.count or self.positions):
+            raise SettingError("--together needs the number of cells, -n COUNT, or --positions")
         self.snapshots = None if self.every is None else Every.of(self.every)
         self.params = params_of(self.settings)
         self.limits = Limits(memory=self.max_memory, steps=self.max_steps, work=self.max_work)
 
     @property
     def is_several(self) -> bool:
-        return self.count not in (None, 1) or self.every is not None
+        return self.count not in (None, 1) or bool(self.every or self.others or self.positions)
 
     @property
     def given(self) -> list[str]:
         """The flags that were given, of those that only a grammar can heed."""
-        flags = {"--seed": self.seed, "--steps": self.steps, "--time": self.time, "--dt": self.dt}
-        flags |= {"-n": self.count, "--index": self.index, "--set": len(self.params) or None}
-        flags["--every"] = self.snapshots and self.snapshots.amount
+        flags = {
+            "--seed": self.seed, "--steps": self.steps, "--time": self.time, "--dt": self.dt,
+            "-n": self.count, "--index": self.index, "--set": self.params or None,
+            "--every": self.every, "--together": self.together or None,
+            "--environment": self.environment,
+        }  # fmt: skip
         return [flag for flag, value in flags.items() if value is not None]
 
 

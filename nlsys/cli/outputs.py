@@ -16,6 +16,7 @@ from nlsys.support.errors import FileError, SettingError
 from nlsys.support.paths import as_path
 
 _BATCH = 1 << 15
+_WHOLE = ("cells", "pre_sample", "post_sample", "post_kind")
 
 
 class OutputFormat(enum.StrEnum):
@@ -80,12 +81,12 @@ def _write_parquet(keys: list[str], rows: Iterable[Row], path: Path) -> None:
 
     units = {f.name: f.unit for level in catalogue.FEATURES.values() for f in level.values()}
     # A seed can have more digits than Parquet's whole numbers.
-    texts = {"name", "feature", "seed"}.intersection(keys)
+    texts = {"name", "feature", "seed", "pre", "post"}.intersection(keys)
 
     def field(key: str) -> pa.Field:
         if key in texts:
             return pa.field(key, pa.string())
-        unit = catalogue.COUNT if "." in key or key == "cells" else units.get(key, "")
+        unit = catalogue.COUNT if "." in key or key in _WHOLE else units.get(key, "")
         kind = pa.int64() if unit == catalogue.COUNT else pa.float64()
         return pa.field(key, kind, metadata={"unit": unit} if unit else None)
 

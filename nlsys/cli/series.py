@@ -34,6 +34,10 @@ def series(
         raise SettingError(
             f"{plot}: a plot ends in .png or .svg; the table goes to standard output"
         )
+    if growth.together:
+        raise SettingError(
+            "a series averages cells that grew apart; for a tissue, use 'nlsys stats --every'"
+        )
     (run,) = Inputs([model], growth, grammars_only=True).runs
     schedule, first, count = run.schedule, growth.index or 0, growth.count or _COUNT
     if schedule.stop == math.inf:

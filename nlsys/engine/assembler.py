@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from nlsys.engine import bytecode as op
 from nlsys.engine.bytecode import Site
+from nlsys.language.declared import Declared
 from nlsys.language.diagnostics import Span
 from nlsys.support.symbols import Form
 
@@ -18,8 +19,8 @@ class Label:
 
 
 class Assembler:
-    def __init__(self, frame: int, counters: dict[str, int], retracts: bool) -> None:
-        self.retracts = retracts
+    def __init__(self, frame: int, counters: dict[str, int], retracts: bool, indexed: bool) -> None:
+        self.retracts, self.indexed = retracts, indexed
         self.frame = frame
         """The words of a frame: none, a pose, or all."""
         self.counters = counters
@@ -30,6 +31,8 @@ class Assembler:
         self.labels: dict[str, int] = {}
         self.sites: dict[int, Site] = {}
         self.heads: dict[int, Span] = {}
+        self.parts: set[int] = set()
+        self.subjects: dict[Declared, int] = {}
         self._constants: dict[float, int] = {}
 
     def write(self, *instruction: int | Label, site: Site | None = None) -> None:
@@ -70,6 +73,11 @@ class Assembler:
             self._constants[value] = len(self.registers)
             self.registers.append(float(value))
         return self._constants[value]
+
+    def subject(self, declared: Declared) -> int:
+        if declared not in self.subjects:
+            (self.subjects[declared],) = self.fresh(1)
+        return self.subjects[declared]
 
     def form(self, form: Form) -> int:
         return self.forms.setdefault(form, len(self.forms))

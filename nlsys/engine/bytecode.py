@@ -7,11 +7,14 @@ registers. Constants are registers that nothing writes.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nlsys.language.checked import Message
+from nlsys.language.declared import Declared, Resource
 from nlsys.language.diagnostics import Span
 from nlsys.language.primitives import Bounds
 from nlsys.neuron.roles import OTHER
@@ -75,11 +78,15 @@ from nlsys.support.symbols import Form
     WAIT,  # addresses for after a part, for a new window, and for a ring
     CUT,  # address if no module is live: run the part of the step up to the ring
     ENTER,  # duration, whether its end must be watched at each step: begin a phase
+    ANSWER,  # have each live message filled with its defaults
+    MEET,  # at the end of a round, wait for the other cells
+    POST,  # wait for the environment's replies, if there is one
     # The part of the machine for frames.
     SHIFT,  # the module's frame, whether it had an effect itself: note if what follows has moved
     SETTLE,  # renew stale frames, and show the tallies
     NOTE,  # let the module just written act on the turtle and the tallies
     DROP,  # undo that for the module about to be rewritten
+    STORE,  # which of the module's values, from
     ABOUT,  # to (three), x, y, z, angle
     DIRECTION,  # to (three), frame, and the first of: index, count, angle, dims
     GATHER,  # sum (four), direction (three), score, whether to average, index, address of the loop
@@ -108,7 +115,14 @@ from nlsys.support.symbols import Form
     # The part for retraction.
     RETRACT,  # address if it ends on a sample, length, to (six): what to write if within an edge
     BURY,  # let what was erased be used again
-) = range(80)
+    # The parts for the surroundings: question, to, address of the subject or frame, operands...
+    LOOK_UP,  # in a table
+    LOCATE,  # in a region or a grid
+    SENSE,  # the cable around
+) = range(87)
+
+# The length of each of the last three, and what is added to a question to ask for bounds on it.
+ASKING, BOUNDED = 11, 8
 
 # Where every program takes its next module, and where it starts.
 NEXT_ADDRESS, START_ADDRESS = 0, 1
@@ -140,15 +154,16 @@ NEXT_ADDRESS, START_ADDRESS = 0, 1
     SAVED_SINCE,  # the last end of a step or of a phase
     SAVED_FOR,  # the time before that for which rings were saved up
     MARK,  # the time of the last look for a storm
-    TURTLE,
+    ORIGIN,  # where the turtle starts
 ) = range(26)
+TURTLE = ORIGIN + 3
 
 # A frame starts with a pose: a position and a quaternion. The rest is in programs with tallies.
 POSE = 7
 KIND, ARBOR, ORDER, DISTANCE, BRANCH, SINCE, BRANCH_BORN, RADIUS, SAMPLE = range(POSE, POSE + 9)
-SAMPLE_POSITION, SOMA_POSITION, TAG, FULL_FRAME = 16, 19, 22, 23
-# The role of `tag`, which means nothing to the turtle of a finished string.
-TAG_ROLE = OTHER + 1
+SAMPLE_POSITION, SOMA_POSITION, TAG, PIECE, FULL_FRAME = 16, 19, 22, 23, 24
+# The roles of `tag`, and of ?P with ?H, ?L and ?U, which mean nothing in a finished string.
+TAG_ROLE, QUERY_ROLE = OTHER + 1, OTHER + 2
 FIXED_REGISTERS = TURTLE + FULL_FRAME
 
 # The columns of `Program.layout`, which has a row for each form.
@@ -160,11 +175,12 @@ FIXED_REGISTERS = TURTLE + FULL_FRAME
     NOTES,  # where its notes are in the record, or 0
     ENTRY,  # the address of its rule
     PROBE,  # of the code that asks whether the rule could still apply
+    REPLY,  # of the code that fills in its defaults, if it is a message
     SITE,  # of the code that weighs it for its events, or 0
     RENEW,  # what makes those weights stale
     COUNTER,  # the column of the tallies that counts it, or 0
     LAYOUT_COLUMNS,
-) = range(11)
+) = range(12)
 ON_CHANGE, ON_TIME, ON_PHASE, ON_CHILDREN = 1, 2, 4, 8
 
 # The columns of `Program.events`. COLUMN is that of its clocks in the table of arbors.
@@ -199,6 +215,7 @@ class Program:
     state: NDArray[np.int64]
     """Likewise."""
     forms: tuple[Form, ...]
+    """As a string shows them."""
     labels: tuple[str, ...]
     layout: NDArray[np.uint32]
     events: NDArray[np.int64]
@@ -213,3 +230,25 @@ class Program:
     event_spans: list[Span]
     restless: set[Form]
     """The forms whose weight for an event may change while they stay as they are."""
+    parts: frozenset[int]
+    """Those of LOOK_UP, LOCATE and SENSE that it has."""
+    packed: dict[Declared, NDArray[np.float64]]
+    subjects: dict[Declared, int]
+    """The register for the address of each array that is asked about."""
+    messages: dict[int, Message]
+    """By form."""
+    reaches: list[float]
+
+    @cached_property
+    def fills_queries(self) -> bool:
+        return bool((self.layout[:, ROLE] >= QUERY_ROLE).any())
+
+    @cached_property
+    def has_world(self) -> bool:
+        """Whether it asks about anything that changes outside its own string."""
+        return self.is_indexed or any(isinstance(each, Resource) for each in self.subjects)
+
+    @property
+    def is_indexed(self) -> bool:
+        """Whether its cable is kept in an index."""
+        return SENSE in self.parts

@@ -11,12 +11,21 @@ from nlsys.engine.assembler import Assembler
 from nlsys.engine.bytecode import Program
 from nlsys.engine.rewriting import Rewriting
 from nlsys.engine.routine import IN_FRAME, notes_in
-from nlsys.engine.store import HEADER
+from nlsys.engine.store import HEADER, PIECE
 from nlsys.engine.timeline import Timeline
+from nlsys.environment.packing import Packed
 from nlsys.language import queries
-from nlsys.language.checked import Event, Grammar, needs_of, needs_of_items, needs_of_rule
+from nlsys.language.checked import (
+    NEIGHBOURS,
+    Event,
+    Grammar,
+    needs_of,
+    needs_of_items,
+    needs_of_rule,
+)
 from nlsys.language.successors import RETRACT, TAG
 from nlsys.neuron.roles import roles_and_widths
+from nlsys.support.symbols import MAILBOX, POSE_QUERIES, SAMPLE, SOMA, Form
 
 # A change in these words of a frame can reach far, so it is followed up only if they are asked for.
 _WATCHED_IF_ASKED = {
@@ -25,14 +34,17 @@ _WATCHED_IF_ASKED = {
 }
 
 
-def compile_grammar(grammar: Grammar) -> Program:
+def compile_grammar(grammar: Grammar, packed: Packed, indexed: bool = False) -> Program:
+    """With `indexed`, its cable is kept in an index even if only other cells ask about it."""
     needs = _needs(grammar)
-    frame = op.POSE if needs & set(queries.POSE) else 0
+    if indexed := indexed or NEIGHBOURS in needs:
+        needs |= {"path_distance"}
+    frame = op.POSE if needs & set(queries.POSE) or grammar.messages else 0
     if grammar.events or grammar.retracts or needs & (queries.OF_PATH | queries.TALLIES | {"age"}):
         frame = op.FULL_FRAME
     counted = grammar.counted if needs & set(queries.COUNTS) else []
     counters = {name: op.COUNTERS + 2 * index for index, name in enumerate(counted)}
-    out = Assembler(frame, counters, grammar.retracts)
+    out = Assembler(frame, counters, grammar.retracts, indexed)
     rewriting = Rewriting(grammar, out)
     timeline = Timeline(rewriting)
     timeline.write_start()
@@ -43,40 +55,47 @@ def compile_grammar(grammar: Grammar) -> Program:
     loop, state[at.THEN] = range(first, len(out.code)), timeline.top.address
     timeline.write_firings()
     rewriting.write_rules()
+    replies = rewriting.write_replies()
     if grammar.retracts:
         state[at.ERASED_FORM], erased = out.form(RETRACT), out.place().address
         out.write(op.PARK)
     state[at.PROBES] = len(out.code)
     rewriting.write_probes()
-    layout = _layout(timeline)
+    layout = _layout(timeline, replies)
     if grammar.retracts:
         # An erased module takes this form, which nothing writes, and a step passes it by.
-        layout[state[at.ERASED_FORM], [op.ENTRY, op.PROBE]] = erased
+        layout[state[at.ERASED_FORM], [op.ENTRY, op.PROBE, op.REPLY]] = erased
     state[at.RENEWED] = np.bitwise_or.reduce(layout[:, op.RENEW])
-    rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
+    sent = {message.form: message for message in grammar.messages}
     return Program(
         code=np.array(out.finished(), np.uint32),
         registers=_registers(out, bool(state[at.TIMED])),
         state=state,
-        forms=tuple(out.forms),
+        forms=tuple(Form(MAILBOX, f.types) if f in sent else f for f in out.forms),
         labels=tuple(out.labels),
         layout=layout,
         events=_events(grammar.events, state[at.TALLY_END]),
         arbor_columns=int(state[at.TALLY_END]) + op.CLOCK_COLUMNS * len(grammar.events),
-        most_weights=max((len(rule.arrows) for rule in rules), default=0),
+        most_weights=max((len(rule.arrows) for rule in grammar.all_rules), default=0),
         sites=out.sites,
         routines=out.heads,
         loop=loop,
         event_spans=[event.rule.span for event in grammar.events],
         restless={e.form for e in grammar.events if _renewal(e) and not e.on_cable},
+        parts=frozenset(out.parts),
+        packed=packed,
+        subjects=out.subjects,
+        messages={out.forms[form]: each for form, each in sent.items() if form in out.forms},
+        reaches=grammar.reaches,
     )
 
 
 def _needs(grammar: Grammar) -> frozenset[str]:
-    rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
     values = [x for event in grammar.events for x in (event.rate, event.weight, event.pick)]
     values += [x for phase in grammar.phases for x in (phase.until, phase.duration) if x]
-    return needs_of(*values).union(needs_of_items(grammar.axiom), *map(needs_of_rule, rules))
+    values += [x for message in grammar.messages for x in message.defaults.values()]
+    of_rules = map(needs_of_rule, grammar.all_rules)
+    return needs_of(*values).union(needs_of_items(grammar.axiom), *of_rules)
 
 
 def _state(grammar: Grammar, out: Assembler, needs: frozenset[str]) -> at.Integers:
@@ -108,7 +127,7 @@ def _renewal(event: Event) -> int:
     return sum(bit for bit, names in causes.items() if event.weight.needs & names)
 
 
-def _layout(timeline: Timeline) -> NDArray[np.uint32]:
+def _layout(timeline: Timeline, replies: dict[Form, int]) -> NDArray[np.uint32]:
     out, rewriting = timeline.out, timeline.rewriting
     layout = np.zeros((len(out.forms), op.LAYOUT_COLUMNS), np.uint32)
     layout[:, op.ROLE], layout[:, op.WIDTH] = roles_and_widths(tuple(out.forms))
@@ -117,13 +136,17 @@ def _layout(timeline: Timeline) -> NDArray[np.uint32]:
         row[op.SIZE] = HEADER + row[op.WIDTH] + row[op.FRAME]
         if rewriting.has_notes(form):
             row[op.NOTES] = row[op.SIZE]
-            row[op.SIZE] += notes_in(form)
+            is_filed = out.indexed and form.name in (SAMPLE, SOMA)
+            row[op.SIZE] += PIECE + 1 if is_filed else notes_in(form)
+        if form.name in POSE_QUERIES:
+            row[op.ROLE] = op.QUERY_ROLE + list(POSE_QUERIES).index(form.name)
         if form == TAG and timeline.grammar.tags:
             row[op.ROLE] = op.TAG_ROLE
         row[op.COUNTER] = out.counters.get(form.name, 0)
         if form in rewriting.stepped:
             row[op.ENTRY] = rewriting.stepped[form].start.address
             row[op.PROBE] = rewriting.probed[form].start.address
+            row[op.REPLY] = replies[form]
         for event in timeline.grammar.events:
             if event.form == form:
                 row[op.SITE] = timeline.site_entries[form].address

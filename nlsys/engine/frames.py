@@ -18,7 +18,7 @@ from nlsys.support.jit import helper, signed, subroutine
 _SAME = 4e-15
 _MARKING = roles.JUNCTION, roles.SOMA, op.TAG_ROLE
 _LENGTHS = 1 << op.DISTANCE | 1 << op.BRANCH | 1 << op.SINCE
-_OF_SAMPLE = 1 << op.RADIUS | 1 << op.SAMPLE | 7 << op.SAMPLE_POSITION
+_OF_SAMPLE = 1 << op.RADIUS | 1 << op.SAMPLE | 7 << op.SAMPLE_POSITION | 1 << op.PIECE
 
 
 @helper
@@ -54,7 +54,7 @@ def shift(m: Memory, frame: int, is_certain: int, tail: int) -> bool:
 
 @subroutine
 def settle(m: Memory) -> bool:
-    """Renew the frames behind the shifts. If the stack is too small, say so; it can be run again.
+    """Renew the frames behind the shifts. If it runs out of room, say so; it can be run again.
 
     A walk from a stale frame does no harm, as the walk that starts upstream passes there later.
     """
@@ -65,6 +65,8 @@ def settle(m: Memory) -> bool:
             tallies.clear(m)
             for word in range(size):
                 r[TURTLE + word] = 1.0 if word in (3, op.ARBOR) else 0.0
+            copy(r, TURTLE, r, op.ORIGIN, 3)
+            copy(r, TURTLE + op.SOMA_POSITION, r, op.ORIGIN, 3)
             how, state[at.REFRESHED] = tallies.RECOUNTED, state[at.MOVES]
         else:
             row = state[at.REFRESHED] * (1 + size)
@@ -92,6 +94,8 @@ def _walk(m: Memory, start: int, how: int) -> bool:
         m.state[at.FUEL] -= 4 + size // 2
         form = m.links[2 * record + FORM]
         role, width, values = m.layout[form, op.ROLE], m.layout[form, op.WIDTH], record + HEADER
+        if m.state[at.CRAMPED]:
+            return False
         is_last = False
         if m.layout[form, op.FRAME]:
             # A dissolved junction may have stood anywhere up to the next sample.
@@ -110,6 +114,10 @@ def _walk(m: Memory, start: int, how: int) -> bool:
                 return False
             copy(m.stack, depth, r, TURTLE, size)
             depth += size
+        elif role >= op.QUERY_ROLE:
+            which = role - op.QUERY_ROLE
+            x, y, z = pose.axis(r, TURTLE, which) if which else pose.vector(r, TURTLE)
+            pose.put(words, values, (x + 0.0, y + 0.0, z + 0.0))
         if size > POSE and (m.layout[form, op.NOTES] or role in _MARKING):
             tallies.visit(m, record, how)
         if is_last or (role == roles.POP and depth == 0):
@@ -126,7 +134,5 @@ def _walk(m: Memory, start: int, how: int) -> bool:
 @helper
 def _rejoins(m: Memory, sample: int, frame: int) -> bool:
     """Return whether the turtle will leave a sample as it did before, although its edge differs."""
-    (x, y, z), (a, b, c) = pose.vector(m.r, TURTLE), pose.vector(m.r, TURTLE + op.SAMPLE_POSITION)
-    edge = ((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) ** 0.5 if m.r[TURTLE + op.SAMPLE] else 0.0
-    shortened = m.words[tallies.notes_of(m, sample) + EDGE] - edge
+    shortened = m.words[tallies.notes_of(m, sample) + EDGE] - pose.edge(m.r)
     return not _differs(m.r, m.words, frame, m.state[at.WATCHED] & ~_OF_SAMPLE, _SAME, shortened)

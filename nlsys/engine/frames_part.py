@@ -4,7 +4,7 @@ from nlsys.engine import bytecode as op
 from nlsys.engine import frames, pose, sites, tallies
 from nlsys.engine import memory as at
 from nlsys.engine.memory import EXAMPLE, FAULT, RUNNING, Memory, operand
-from nlsys.engine.store import FORM
+from nlsys.engine.store import FORM, HEADER
 from nlsys.neuron import roles
 from nlsys.support.bundle import Part
 from nlsys.support.jit import helper
@@ -24,6 +24,8 @@ def _act(m: Memory, pc: int) -> tuple[int, int]:
     a, b, c = operand(code, pc + 1), operand(code, pc + 2), operand(code, pc + 3)
     if opcode == op.NOTE:
         form = m.links[2 * state[at.TAIL] + FORM]
+        if state[at.CRAMPED]:
+            return at.INDEX_FULL, pc
         if m.layout[form, op.ROLE] == roles.ARBOR and state[at.ARBORS] == len(m.arbors):
             return at.ARBORS_FULL, pc
         if m.layout[form, op.SITE] and not sites.has_room(m):
@@ -37,7 +39,12 @@ def _act(m: Memory, pc: int) -> tuple[int, int]:
         return (RUNNING, pc + 3) if frames.shift(m, a, b, state[at.TAIL]) else (at.MOVES_FULL, pc)
     if opcode == op.SETTLE:
         state[at.STALE] |= op.ON_CHANGE
-        return (RUNNING, pc + 1) if frames.settle(m) else (at.STACK_FULL, pc)
+        if frames.settle(m):
+            return RUNNING, pc + 1
+        return at.INDEX_FULL if state[at.CRAMPED] else at.STACK_FULL, pc
+    if opcode == op.STORE:
+        m.words[state[at.MODULE] + HEADER + a] = r[b] + 0.0
+        return RUNNING, pc + 3
     d, e = operand(code, pc + 4), operand(code, pc + 5)
     if opcode == op.ABOUT:
         return (RUNNING, pc + 6) if pose.about(r, a, r[b], r[c], r[d], r[e]) else (FAULT, pc)

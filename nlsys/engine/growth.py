@@ -3,8 +3,8 @@
 import copy
 import math
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,13 @@ from nlsys.engine import faults, machine, parts, sites
 from nlsys.engine import memory as at
 from nlsys.engine.bytecode import Program
 from nlsys.engine.store import FORM, HEADER, string_in
-from nlsys.neuron.string import String
-from nlsys.support.errors import LimitError
+from nlsys.environment.world import World
+from nlsys.language.checked import Message
+from nlsys.language.declared import Point, Resource
+from nlsys.neuron.string import String, arrays_of
+from nlsys.support.errors import GrowthError, LimitError
 from nlsys.support.limits import FOREVER, Limits, Schedule
+from nlsys.support.streams import address_of
 
 # Fuel for some tens of milliseconds. In between, Python can see Ctrl-C.
 _TANK = 10_000_000
@@ -37,9 +41,9 @@ class Grown(NamedTuple):
     """A warning, if there is any."""
 
 
-def generator(seed: int, index: int) -> np.random.Generator:
-    """Return the random numbers of one neuron, which depend on no other neuron's."""
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(index,))))
+def generator(seed: int, *key: int) -> np.random.Generator:
+    """Return random numbers that depend on no others. A neuron's key is its index alone."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 class Growth:
@@ -52,17 +56,25 @@ class Growth:
         schedule: Schedule,
         limits: Limits,
         between: Callable[[], None],
+        origin: Point = (0.0, 0.0, 0.0),
+        first_words: int = _FIRST_WORDS,
     ) -> None:
+        self.origin, self.world = origin, cast(World | None, None)
         self.program, self.random, self.limits, self.between = program, random, limits, between
+        self._stream = address_of(random)
         self.most_words, self.fuel = limits.memory << 17, limits.work * 10**6
         self.registers, self.state = program.registers.copy(), program.state.copy()
         self.registers[op.DT] = self.registers[op.STRIDE] = schedule.dt
         self.state[at.MOST_TICKS] = limits.steps if schedule.stop == math.inf else FOREVER
         for entry, address in parts.addresses(program).items():
             self.state[entry] = address
+        for declared, register in program.subjects.items():
+            self.registers[register] = program.packed[declared].ctypes.data
+        for place in (op.ORIGIN, op.TURTLE, op.TURTLE + op.SOMA_POSITION) if any(origin) else ():
+            self.registers[place : place + 3] = origin
         self.words = vars(_spare).pop("words", None)
         if self.words is None or len(self.words) > self.most_words:
-            self.words = np.empty(min(_FIRST_WORDS, self.most_words))
+            self.words = np.empty(min(_FIRST_WORDS, first_words, self.most_words))
         self.words[:HEADER] = 0
         room = _FIRST_ROOM if program.state[at.FRAME_SIZE] == op.FULL_FRAME else 1
         self.live = np.empty((2, 16 * _FIRST_ROOM), np.uint32)
@@ -73,20 +85,37 @@ class Growth:
         self.free = np.zeros(len(program.forms), np.uint32)
         self.offers = np.empty(2 * program.most_weights)
 
+    def enter(self, world: World) -> None:
+        """Share an index of cable, and resources, with whatever else is in this world."""
+        self.world = world
+        if world.index and self.program.is_indexed:
+            self.state[at.INDEX] = world.index.address
+        for declared, register in self.program.subjects.items():
+            if isinstance(declared, Resource):
+                self.registers[register] = world.stocks[declared.name].ctypes.data
+
     def finish(self, stop: float) -> Grown:
         """End the run at a time, or when the neuron is adult. It cannot go on afterwards."""
-        self.state[at.FINAL] = 1
-        self._run(stop)
-        state, now = self.state, float(self.registers[op.NOW])
-        string = string_in(self.words, int(state[at.USED]), self._cones(), self.program)
-        if state[at.USED] <= _KEPT_WORDS:
-            _spare.words = self.words
-        steps = int(state[at.STEPS]) + bool(state[at.STEPS] * self.registers[op.STRIDE] < now)
-        return Grown(string, steps, now, self._faults.given_up() if state[at.GIVEN_UP] else "")
+        self.advance(stop, is_final=True)
+        return self.result()
 
     def snapshot(self, stop: float) -> Grown:
         """Return what `finish` would, but be ready to go on to a later time as if nothing was."""
-        self._run(stop)
+        self.advance(stop, is_final=False)
+        return self.twin().finish(stop)
+
+    def result(self) -> Grown:
+        state, now = self.state, float(self.registers[op.NOW])
+        used, cones = int(state[at.USED]), self._cones()
+        string = string_in(self.words, used, cones, self.program, self.origin)
+        if state[at.USED] <= _KEPT_WORDS:
+            _spare.words = self.words
+        if self.program.fills_queries and not np.isfinite(arrays_of(string).values).all():
+            raise GrowthError("a ?P is too large to be finite; look for a move without bound")
+        steps = int(state[at.STEPS]) + bool(state[at.STEPS] * self.registers[op.STRIDE] < now)
+        return Grown(string, steps, now, self._faults.given_up() if state[at.GIVEN_UP] else "")
+
+    def twin(self) -> "Growth":
         twin = copy.copy(self)
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray) and name != "words":
@@ -94,24 +123,39 @@ class Growth:
         used = int(self.state[at.USED])
         twin.words = _enlarged(self.words[:used], min(2 * used, self.most_words))
         twin.random = copy.deepcopy(self.random)
-        return twin.finish(stop)
+        twin._stream = address_of(twin.random)
+        return twin
 
-    def _run(self, stop: float) -> None:
+    def advance(self, stop: float, is_final: bool) -> int:
+        """Run until the machine is done, pauses at the stop, or waits for the world outside."""
         program, state = self.program, self.state
-        self.registers[op.STOP] = stop
+        self.registers[op.STOP], state[at.FINAL] = stop, is_final
         status = at.OUT_OF_FUEL if state[at.FUEL] <= 0 else at.RUNNING
-        while status not in (at.DONE, at.PAUSED):
+        while not at.DONE <= status <= at.MAIL:
             if status == at.OUT_OF_FUEL:
                 self._refuel()
-            elif status >= at.STRING_FULL:
+            elif at.STRING_FULL <= status < at.INDEX_FULL:
                 self._make_room(status)
-            elif status != at.RUNNING:
+            elif status not in (at.RUNNING, at.INDEX_FULL):
                 raise self._faults.explain(status)
             status = machine.run(
                 program.code, program.layout, program.events, self.registers, state, self.words,
                 self.words.view(np.uint32), self.live, self.stack, self.moves, self.arbors,
-                self.slots, self.tree, self.held, self.free, self.offers, self.random,
+                self.slots, self.tree, self.held, self.free, self.offers, self._stream,
             )  # fmt: skip
+            if state[at.CRAMPED]:
+                assert self.world and self.world.index
+                self.world.index.enlarge()
+                state[at.CRAMPED] = 0
+        return status
+
+    def mail(self) -> Iterator[tuple[Message, NDArray[np.int64]]]:
+        """Yield each message that waits, with a row for each module: its words and its pose's."""
+        records = self._waiting().astype(np.int64)
+        forms = self.words.view(np.uint32)[2 * records + FORM]
+        for form, message in self.program.messages.items():
+            if len(senders := records[forms == form]):
+                yield message, senders[:, None] + HEADER + np.arange(message.form.width + op.POSE)
 
     @property
     def _faults(self) -> faults.Faults:

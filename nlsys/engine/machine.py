@@ -21,6 +21,7 @@ from nlsys.language.checked import WEIGHT_TOLERANCE
 from nlsys.neuron import roles
 from nlsys.support.bundle import by_reference, call_part
 from nlsys.support.jit import helper, lean_kernel, prefetch, signed, unsigned
+from nlsys.support.streams import generator_at
 
 # Slow instructions burn more fuel, so that a limit on work is roughly one on time.
 _SLOW = 8
@@ -45,9 +46,10 @@ def run(
     held: Words,
     free: Links,
     offers: Words,
-    random: np.random.Generator,
+    stream: int,
 ) -> int:
     """Run until there is a reason to return, and return it. The arrays are those of `Memory`."""
+    random = generator_at(stream)
     memory = Memory(
         code, layout, events, r, state, words, links, live, stack, moves, arbors, slots, tree, held,
         free, random,
@@ -218,7 +220,7 @@ def run(
         elif opcode == op.KEEP or opcode == op.PARK or opcode == op.NEXT:
             pass
         elif opcode == op.AXIS:
-            pose.axis(r, a, b, c)
+            pose.put(r, a, pose.axis(r, b, c))
             pc += 4
             continue
         elif opcode == op.TOWARD:
@@ -243,8 +245,9 @@ def run(
                 status, pc = scheduler.act(m, pc)
             else:
                 state[at.FUEL], state[at.MODULE], state[at.TAIL] = fuel, module, tail
-                part = state[at.FRAMES_PART + (opcode >= op.BOUND) + (opcode >= op.RETRACT)]
-                status = call_part(part, m, pc)
+                part = (opcode >= op.BOUND) + (opcode >= op.RETRACT)
+                part += max(signed(opcode) - op.BURY, 0)
+                status = call_part(state[at.FRAMES_PART + part], m, pc)
                 pc = state[at.ADDRESS]
                 fuel, module, tail = state[at.FUEL], state[at.MODULE], state[at.TAIL]
             if status == RUNNING:

@@ -15,6 +15,8 @@ Integers = NDArray[np.int64]
     RUNNING,
     DONE,
     PAUSED,  # at the stop, from where it can end or go on
+    MEETING,
+    MAIL,
     OUT_OF_FUEL,
     FAULT,
     UNBOUNDED,  # a rate
@@ -27,7 +29,8 @@ Integers = NDArray[np.int64]
     ARBORS_FULL,
     SLOTS_FULL,
     HELD_FULL,
-) = range(15)
+    INDEX_FULL,
+) = range(18)
 
 STORM_RINGS = 100_000
 
@@ -80,6 +83,12 @@ STORM_RINGS = 100_000
     OPEN,  # the innermost bracket that this successor has opened
     ERASED,  # the first of a list
     LISTED,  # whether any of those could be live
+    # The surroundings.
+    INDEX,  # the address of the index of cable, or 0
+    CRAMPED,  # whether that must be enlarged before more cable is laid
+    CELL,  # which of those in the index this is
+    MEETS,  # whether it grows in rounds
+    POSTS,  # whether an environment is attached
     # Fixed by the program.
     ERASED_FORM,  # or 0 if it never retracts
     CUTS,  # whether its events cut edges
@@ -93,8 +102,11 @@ STORM_RINGS = 100_000
     FRAMES_PART,  # the addresses of the machine code of the parts that it needs
     EVENTS_PART,
     RETRACTION_PART,
+    TABLES_PART,
+    SPACE_PART,
+    NEIGHBOURS_PART,
     STATE_SIZE,
-) = range(57)
+) = range(65)
 
 
 class Memory(NamedTuple):

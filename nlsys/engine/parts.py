@@ -9,7 +9,16 @@ from pathlib import Path
 
 import numba
 
-from nlsys.engine import events_part, frames_part, machine, retraction
+from nlsys.engine import bytecode as op
+from nlsys.engine import (
+    events_part,
+    frames_part,
+    machine,
+    neighbours_part,
+    retraction,
+    space_part,
+    tables_part,
+)
 from nlsys.engine import memory as at
 from nlsys.engine.bytecode import Program
 from nlsys.support.jit import announce, is_uncached
@@ -18,6 +27,9 @@ _MODULES = {
     at.FRAMES_PART: frames_part,
     at.EVENTS_PART: events_part,
     at.RETRACTION_PART: retraction,
+    at.TABLES_PART: tables_part,
+    at.SPACE_PART: space_part,
+    at.NEIGHBOURS_PART: neighbours_part,
 }
 _COMPILE = """
 import gc, sys
@@ -30,7 +42,8 @@ PART.address
 
 def addresses(program: Program) -> dict[int, int]:
     """Return the entries of the state that say where each needed part's code is."""
-    needs = program.state[at.FRAME_SIZE], len(program.events), program.state[at.ERASED_FORM]
+    needs = [program.state[at.FRAME_SIZE], len(program.events), program.state[at.ERASED_FORM]]
+    needs += [opcode in program.parts for opcode in (op.LOOK_UP, op.LOCATE, op.SENSE)]
     return _addresses(tuple(entry for entry, need in zip(_MODULES, needs, strict=True) if need))
 
 
@@ -53,8 +66,8 @@ def _compile_elsewhere(modules: list[str]) -> None:
                 command = [sys.executable, "-P", "-c", _COMPILE.format(module), root]
                 quiet = subprocess.DEVNULL
                 children.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
-        *arrays, random = at.EXAMPLE
-        machine.run.compile(tuple(map(numba.typeof, (*arrays, at.EXAMPLE.r, random))))  # type: ignore[attr-defined]
+        *arrays, _ = at.EXAMPLE
+        machine.run.compile(tuple(map(numba.typeof, (*arrays, at.EXAMPLE.r, 0))))  # type: ignore[attr-defined]
         for child in children:
             child.wait()
     finally:

@@ -2,7 +2,7 @@
 
 import math
 
-from nlsys.engine.bytecode import TURTLE
+from nlsys.engine.bytecode import SAMPLE, SAMPLE_POSITION, TURTLE
 from nlsys.engine.memory import Words
 from nlsys.neuron import rotation
 from nlsys.support.jit import helper, subroutine, unsigned
@@ -50,10 +50,16 @@ def advance(r: Words, distance: float) -> None:
 
 
 @helper
-def axis(r: Words, to: int, frame: int, which: int) -> None:
+def axis(r: Words, frame: int, which: int) -> rotation.Vector:
     q = orientation(r, frame)
-    v = rotation.heading(q) if which == 1 else rotation.left(q) if which == 2 else rotation.up(q)
-    put(r, to, v)
+    return rotation.heading(q) if which == 1 else rotation.left(q) if which == 2 else rotation.up(q)
+
+
+@helper
+def edge(r: Words) -> float:
+    """Return the length of the edge that a sample would end, if it stood at the turtle."""
+    (x, y, z), (a, b, c) = vector(r, TURTLE), vector(r, TURTLE + SAMPLE_POSITION)
+    return math.sqrt((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) if r[TURTLE + SAMPLE] else 0.0
 
 
 @helper
@@ -122,5 +128,5 @@ def mean(r: Words, total: int, frame: int) -> bool:
     length = math.sqrt(x * x + y * y + z * z)
     if length > _TIE:
         return put(r, total, (x / length, y / length, z / length))
-    axis(r, total, frame, 1)
+    put(r, total, axis(r, frame, 1))
     return math.isfinite(weight)

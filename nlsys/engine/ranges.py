@@ -2,6 +2,7 @@
 
 import math
 
+from nlsys.engine import asking
 from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Label
 from nlsys.engine.cable import FAR
@@ -9,6 +10,7 @@ from nlsys.engine.intervals import OPERATIONS
 from nlsys.engine.routine import AXES, IN_FRAME, Routine, width_of
 from nlsys.language.checked import (
     Apply,
+    Ask,
     Bind,
     Expression,
     Failure,
@@ -59,6 +61,8 @@ class Ranges:
                 return self._either(node)
             case Query(name=name):
                 return self._query(name)
+            case Ask(operands=operands):
+                return asking.bound(self.out, node, [x for each in operands for x in self.of(each)])
         assert isinstance(node, Apply)
         return self._apply(node)
 

@@ -57,7 +57,7 @@ def _partner(m: Memory, bracket: int) -> int:
 def _is_cone(m: Memory, record: int) -> bool:
     form = m.links[2 * record + FORM]
     has_rules = m.layout[form, op.ENTRY] or m.layout[form, op.SITE]
-    return bool(has_rules) and m.layout[form, op.ROLE] == roles.OTHER
+    return bool(has_rules) and m.layout[form, op.ROLE] >= roles.OTHER
 
 
 @subroutine
@@ -156,6 +156,8 @@ def _retract(m: Memory, pc: int) -> tuple[int, int]:
         return at.FAULT, pc
     if (state[at.MOVES] + 1) * (1 + FULL_FRAME) > len(m.moves):
         return at.MOVES_FULL, pc
+    if state[at.CRAMPED]:
+        return at.INDEX_FULL, pc
     # The frames of what follows name samples that are about to go.
     state[at.RECOUNT] |= _role(m, state[at.AFTER]) != roles.POP
     while True:
@@ -284,6 +286,9 @@ def _rejoin(m: Memory, sample: int) -> int:
     _erase(m, sample)
     _erase(m, move)
     tallies.tally(m, far, 1.0)
+    if m.state[at.INDEX]:
+        copy(m.r, TURTLE, words, far + HEADER + 1, FULL_FRAME)
+        tallies.refile(m, far, False)
     if words[far_notes + SLOT]:
         sites.make_due(m, signed(words[far_notes + SLOT]))
     return far

@@ -11,6 +11,7 @@ from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.probes import could_be
 from nlsys.engine.routine import Routine
+from nlsys.language.asking import CONSUME
 from nlsys.language.checked import (
     Again,
     Apply,
@@ -44,7 +45,9 @@ def _is_aimed(value: Expression) -> bool:
 class Rewriting:
     def __init__(self, grammar: Grammar, out: Assembler) -> None:
         self.grammar, self.out = grammar, out
-        rules = {form: rule for form, rule in grammar.rules.items() if rule.arrows}
+        # A message is live until it has been sent, even if nothing rewrites it.
+        sent = {message.form for message in grammar.messages}
+        rules = {form: rule for form, rule in grammar.rules.items() if rule.arrows or form in sent}
         # A `=>` that did not apply is tried again in later steps, if its answer could change.
         live = {f: r for f, r in rules.items() if not r.immediate or _may_change_its_mind(r)}
         self.called = {f: Routine(out, f, r) for f, r in rules.items() if r.immediate}
@@ -58,6 +61,7 @@ class Rewriting:
     def has_notes(self, form: Form) -> bool:
         is_needed = form in self.framed or form.name in _TALLIED or form.name in self.out.counters
         is_needed |= form.name == symbols.POP and self.out.retracts
+        is_needed |= form.name == symbols.SOMA and self.out.indexed
         return is_needed and self.out.frame == op.FULL_FRAME
 
     def write_axiom(self) -> None:
@@ -71,6 +75,23 @@ class Rewriting:
             self._called(form, routine)
         for form, routine in self.stepped.items():
             self._stepped(form, routine)
+
+    def write_replies(self) -> dict[Form, int]:
+        """Write the code that fills in each message's defaults, and return where it is."""
+        out = self.out
+        addresses = dict.fromkeys(self.stepped, out.place().address)
+        out.write(op.KEEP)
+        for message in self.grammar.messages:
+            routine = Routine(out, message.form, message.rule)
+            routine.enter()
+            replies = message.rule.arguments[1 + len(message.fields) :]
+            for name, reply in zip(message.replies, replies, strict=True):
+                if name in message.defaults:
+                    for register in routine.assign(reply, message.defaults[name]):
+                        out.write(op.STORE, register - routine.first, register)
+            out.write(op.KEEP)
+            addresses[message.form] = routine.start.address
+        return addresses
 
     def write_probes(self) -> None:
         for routine in self.probed.values():
@@ -164,6 +185,8 @@ class Rewriting:
 
     def _module(self, routine: Routine, item: Emit, is_called: bool, is_last: bool) -> None:
         values = [each for argument in item.arguments for each in routine.value(argument)]
+        if item.form == CONSUME:
+            return
         values = values[: item.form.width]
         routine.check_positions(values)
         if item.form == RETRACT:

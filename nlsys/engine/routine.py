@@ -5,7 +5,7 @@ turtle's frame and the notes of its module, and a mark and a value for each `let
 scratch.
 """
 
-from nlsys.engine import arithmetic
+from nlsys.engine import arithmetic, asking
 from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.bytecode import Site
@@ -15,6 +15,7 @@ from nlsys.language.checked import (
     ARGUMENT,
     DRAW,
     Apply,
+    Ask,
     Bind,
     Constant,
     Expression,
@@ -162,6 +163,10 @@ class Routine:
             return out.fresh(width_of(node))
         if isinstance(node, Look):
             return self._look(node)
+        if isinstance(node, Ask):
+            operands = [register for each in node.operands for register in self.value(each)]
+            frame = op.TURTLE if node.running else self.frame
+            return asking.ask(out, node, operands, frame, self.site(node.span, node.name, []))
         assert isinstance(node, Query)
         return self._query(node, op.TURTLE if node.running else self.frame)
 
@@ -230,6 +235,11 @@ class Routine:
         if node.mode == "average":
             out.write(op.MEAN, total[0], frame, site=self.site(self.rule.span, "average", []))
         return total[:3]
+
+    def assign(self, variable: Variable, value: Expression) -> list[int]:
+        """Give one of the module's arguments another value, and return its registers."""
+        self._move(self._values[variable], value)
+        return self._values[variable]
 
     def _move(self, targets: list[int], node: Expression) -> None:
         sources = self.value(node)

@@ -34,6 +34,13 @@ def act(m: Memory, pc: int) -> tuple[int, int]:
         r[op.BORN] = r[op.RING]
         _tick(m)
         return RUNNING, a
+    if opcode == op.ANSWER:
+        state[at.COLUMN] = op.REPLY
+        return RUNNING, _begin_pass(m, pc + 1)
+    if opcode == op.MEET:
+        return at.MEETING if state[at.MEETS] and r[op.NOW] >= r[op.STOP] else RUNNING, pc + 1
+    if opcode == op.POST:
+        return at.MAIL if state[at.POSTS] and state[at.WAITING] else RUNNING, pc + 1
     r[op.DEADLINE] = _on_step(r[op.NOW] + r[a], r[op.STRIDE])
     state[at.WATCHING], state[at.RULE] = b, pc
     state[at.STALE] |= op.ON_PHASE

@@ -7,13 +7,17 @@ Record 0 stands before the first module and after the last. A freed record waits
 its form, so rewriting a module touches nothing else in the string.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.engine.bytecode import WIDTH, Program
 from nlsys.engine.memory import Links, Words
+from nlsys.language.declared import Point
 from nlsys.neuron.string import String
 from nlsys.support.jit import kernel, prefetch, unsigned
+from nlsys.support.symbols import MOVE, NUMBER, TURN, Form
 
 HEADER = 2
 # During a step the flag is the number, from 1, of the shift that starts behind the record.
@@ -25,11 +29,13 @@ IN_ARBOR, WRITTEN, SLOT, EDGE, PARENT, CHILDREN, SAMPLE_NOTES = range(7)
 MODULE_NOTES = EDGE
 # Where a program retracts, a bracket has its other half, and as PARENT the bracket around it.
 PARTNER = EDGE
+# Where cable is indexed, a sample and a soma have one note more.
+PIECE = SAMPLE_NOTES
 
 _AHEAD = 24
 
 
-def string_in(words: Words, used: int, cones: Links, program: Program) -> String:
+def string_in(words: Words, used: int, cones: Links, program: Program, origin: Point) -> String:
     """Return the finished string, whose records lie within the first `used` words."""
     links = words.view(np.uint32)
     links[2 * cones.astype(np.int64) + FLAG] = 1
@@ -39,7 +45,16 @@ def string_in(words: Words, used: int, cones: Links, program: Program) -> String
     length, size, count = _flatten(words, links, program.layout, codes, values, growing)
     codes.resize(length, refcheck=False)
     values.resize(size, refcheck=False)
-    return String(program.forms, codes, values, program.labels, growing[:count])
+    forms, growing = program.forms, growing[:count]
+    if any(origin):
+        # The string stands alone, so it begins with the way there, and with turning back.
+        x, y, z = origin
+        yaw, pitch = math.atan2(y, x), math.atan2(-z, math.hypot(x, y))
+        way = np.array([yaw, pitch, math.hypot(x, y, z), 0, -pitch, -yaw, 0]) + 0.0
+        codes = np.concatenate([np.array([0, 1, 0, 0], np.uint16) + len(forms), codes])
+        values, growing = np.concatenate([way, values]), growing + 4
+        forms += (Form(TURN, NUMBER * 2), Form(MOVE, NUMBER))
+    return String(forms, codes, values, program.labels, growing)
 
 
 @kernel

@@ -4,8 +4,6 @@ A record's notes say what it has added to the totals, so that this can be taken 
 see the totals as they were before the step.
 """
 
-import math
-
 from nlsys.engine import bytecode as op
 from nlsys.engine import memory as at
 from nlsys.engine import pose, sites
@@ -19,10 +17,12 @@ from nlsys.engine.store import (
     IN_ARBOR,
     PARENT,
     PARTNER,
+    PIECE,
     SLOT,
     WRITTEN,
 )
 from nlsys.neuron import roles
+from nlsys.support.bundle import call_part
 from nlsys.support.jit import helper, signed, subroutine
 
 # How a record is come upon: just written, again with another frame, or with the totals cleared.
@@ -94,8 +94,12 @@ def visit(m: Memory, record: int, how: int) -> None:
         r[TURTLE + op.KIND], r[TURTLE + op.ARBOR] = words[record + HEADER], words[notes + IN_ARBOR]
     elif role == roles.PUSH:
         r[TURTLE + op.BRANCH], r[TURTLE + op.BRANCH_BORN] = 0.0, words[notes + WRITTEN]
-    elif role == roles.SAMPLE:
-        _lay(m, record, notes, how)
+    elif role == roles.SAMPLE or role == roles.SOMA:
+        if m.state[at.INDEX]:
+            words[notes + PIECE] = 0 if how == NEW else words[notes + PIECE]
+            refile(m, record, False)
+        if role == roles.SAMPLE:
+            _lay(m, record, notes, how)
     words[notes + IN_ARBOR] = r[TURTLE + op.ARBOR]
     tally(m, record, 1.0)
     if words[notes + SLOT]:
@@ -115,11 +119,8 @@ def _pair(m: Memory, bracket: int, role: int) -> None:
 
 @helper
 def _lay(m: Memory, record: int, notes: int, how: int) -> None:
-    r, words = m.r, m.words
-    (x, y, z), (a, b, c) = pose.vector(r, TURTLE), pose.vector(r, TURTLE + op.SAMPLE_POSITION)
-    parent = r[TURTLE + op.SAMPLE]
-    edge = math.sqrt((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) if parent else 0.0
-    words[notes + EDGE], words[notes + PARENT] = edge, parent
+    words, edge = m.words, pose.edge(m.r)
+    words[notes + EDGE], words[notes + PARENT] = edge, m.r[TURTLE + op.SAMPLE]
     if how != AGAIN:
         words[notes + CHILDREN] = 0
     pass_sample(m, record, edge)
@@ -133,6 +134,14 @@ def pass_sample(m: Memory, record: int, edge: float) -> None:
     r[TURTLE + op.SINCE] += edge
     r[TURTLE + op.SAMPLE], r[TURTLE + op.RADIUS] = record, m.words[record + HEADER]
     pose.put(r, TURTLE + op.SAMPLE_POSITION, pose.vector(r, TURTLE))
+    if m.state[at.INDEX]:
+        r[TURTLE + op.PIECE] = m.words[notes_of(m, record) + PIECE]
+
+
+@helper
+def refile(m: Memory, record: int, is_erased: bool) -> None:
+    """Tell the index of cable that a sample or a soma is gone, or stands where the turtle does."""
+    call_part(m.state[at.NEIGHBOURS_PART], m, -2 * signed(record) - is_erased)
 
 
 @subroutine
@@ -142,6 +151,9 @@ def withdraw(m: Memory, record: int) -> None:
     slot = signed(m.words[notes_of(m, record) + SLOT])
     if slot:
         sites.close_slot(m, slot)
+    role = m.layout[m.links[2 * record + FORM], op.ROLE]
+    if m.state[at.INDEX] and (role == roles.SAMPLE or role == roles.SOMA):
+        refile(m, record, True)
 
 
 @helper

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from nlsys.engine import asking
 from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Label
 from nlsys.engine.ranges import Range, Ranges
@@ -56,6 +57,9 @@ class Timeline:
         out.place(self.top)
         self._settle()
         self._change_phase()
+        if self.grammar.messages:
+            for opcode in (op.MEET, op.ANSWER, op.POST):
+                out.write(opcode)
         out.place(replan)
         if self.events:
             self._weigh_sites(is_frozen=False)
@@ -83,6 +87,8 @@ class Timeline:
             self.out.write(op.SETTLE)
         if self.out.retracts:
             self.out.write(op.BURY)
+        if self.out.indexed:
+            asking.commit(self.out)
 
     @contextmanager
     def _inline(self, form: Form | None, rule: Rule) -> Iterator[Routine]:

@@ -15,14 +15,12 @@ from nlsys.support import symbols
 from nlsys.support.errors import FileError
 from nlsys.support.symbols import Form
 
-# Accents and vowel signs, which belong to a word although `\w` leaves them out.
-_MARKS = "\u0300-\u036f\u0900-\u0903\u093a-\u094f\u1ab0-\u1aff\u20d0-\u20ff\u3099\u309a"
-_NAME = rf"[^\W\d][\w{_MARKS}]*+'*+"
+_NAME = rf"[^\W\d][\w{symbols.MARKS}]*+'*+"
 _NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 # Every character but white space falls into some match, so nothing is skipped unseen.
 _MODULE = re.compile(
     rf"""(?P<bracket>[\[\]])
-    | (?P<name>{_NAME})
+    | (?P<name>\??{_NAME})
       (?: \( (?P<plain>[-+.,e0-9]++) \)
         | \( (?P<mixed>(?:[^()]++ | \([^()]*+\))*+) \)
         | (?![\w(]) )
@@ -36,7 +34,7 @@ _ARGUMENT = re.compile(
     ) \s*+ (?P<after>,|\Z)""",
     re.VERBOSE,
 )
-_OPENING = re.compile(rf"{_NAME}\(")
+_OPENING = re.compile(rf"\??{_NAME}\(")
 _RUN = re.compile(r"[^\s\[\]]*")
 _PIECE = re.compile(r"\s*((?:[^,(]|\([^)]*\))*+)")
 

@@ -1,14 +1,14 @@
 """What every saved neuron says about itself: its format's version, and its provenance."""
 
-import dataclasses
 import json
 
 from nlsys.formats.json_values import Value
-from nlsys.neuron.provenance import Provenance, Setting
+from nlsys.neuron.provenance import Provenance, Setting, recorded
 from nlsys.support.errors import FileError
 from nlsys.support.version import __version__
 
 _KEYS = ("grammar", "digest", "seed", "index", "steps", "time", "dt", "params", "version")
+_OPTIONAL = ("tissue", "environment")
 
 
 def check_version(found: int, newest: int, place: str) -> None:
@@ -23,13 +23,13 @@ def check_version(found: int, newest: int, place: str) -> None:
 
 def provenance_json(provenance: Provenance | None) -> str:
     """Return provenance as one line of JSON."""
-    return json.dumps(provenance and dataclasses.asdict(provenance), allow_nan=False)
+    return json.dumps(provenance and recorded(provenance), allow_nan=False)
 
 
 def read_provenance(value: Value) -> Provenance | None:
     if value.data is None:
         return None
-    fields = value.fields(_KEYS)
+    fields = value.fields(_KEYS, _OPTIONAL)
     return Provenance(
         grammar=fields["grammar"].text(),
         digest=fields["digest"].text(),
@@ -40,6 +40,7 @@ def read_provenance(value: Value) -> Provenance | None:
         dt=fields["dt"].number(),
         params={name: _setting(each) for name, each in fields["params"].entries().items()},
         version=fields["version"].text(),
+        **{key: fields[key].text() for key in _OPTIONAL if key in fields},
     )
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from nlsys.formats.json_values import parse
 from nlsys.formats.stamp import check_version, read_provenance
-from nlsys.neuron.provenance import Provenance
+from nlsys.neuron.provenance import Provenance, recorded
 from nlsys.support.errors import FileError
 from nlsys.support.version import __version__
 
@@ -18,7 +18,7 @@ Original = tuple[str, ...] | None
 
 _TITLE = re.compile(r"nlsys SWC, format ([0-9]{1,9})")
 _UNITS, _CARRIED = "units: micrometres", "original: "
-_FIELD = re.compile(r"(grammar|digest|seed|index|steps|time|dt|version): (.*)")
+_FIELD = re.compile(r"(grammar|digest|seed|index|steps|time|dt|version|tissue|environment): (.*)")
 _ROW = re.compile(r'^[^\S\n]*+"?[-+]?\d', re.MULTILINE)
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f]")
 _PARAM = re.compile(r'param (".*?"): (.*)')
@@ -36,7 +36,7 @@ def _lines(provenance: Provenance | None, original: Original, notes: list[str]) 
     for line in original or ():
         yield _CARRIED + line.encode("ascii", "backslashreplace").decode()
     if provenance:
-        fields = dict(vars(provenance))
+        fields = recorded(provenance)
         params = fields.pop("params")
         # As JSON, which is ASCII on one line, no name or value can break out of its comment.
         for name, value in fields.items():

@@ -7,6 +7,7 @@ constants and params is computed. Arithmetic on vectors is spelled out in their 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from nlsys.language.declared import Declared, Placement
 from nlsys.language.diagnostics import Diagnostic, Span
 from nlsys.language.primitives import DRAWS, Bounds
 from nlsys.support.symbols import VECTOR, Form
@@ -20,12 +21,13 @@ Value = float | bool | str | tuple[float, float, float]
 
 # What a value can depend on, beside the queries.
 DRAW, ARGUMENT, LOOK = "a draw", "an argument", "a look around"
+REPLY, NEIGHBOURS, RESOURCE, GRADIENT = "a reply", "other cable", "a resource", "a gradient"
 
 
 class Expression:
     type: str
     needs: frozenset[str] = frozenset()
-    """The queries that it asks, with any of DRAW, ARGUMENT and LOOK."""
+    """The queries that it asks, with any of the causes above."""
 
     @property
     def volatile(self) -> bool:
@@ -152,6 +154,23 @@ class Look(Expression):
 
 
 @dataclass(eq=False)
+class Ask(Expression):
+    """A question to a region, a grid or a table, or without a subject to the cable all around."""
+
+    type: str
+    name: str
+    subject: Declared | None
+    operands: list[Expression]
+    span: Span
+    cause: str = ""
+    """What makes its answer change, beside its operands."""
+    running: bool = False
+
+    def __post_init__(self) -> None:
+        self.needs = needs_of(*self.operands) | ({self.cause} - {""})
+
+
+@dataclass(eq=False)
 class Failure(Expression):
     """Stops the run with the author's own message."""
 
@@ -231,6 +250,19 @@ class Phase:
     following: str | None
 
 
+@dataclass(eq=False)
+class Message:
+    """The format of a `?E`, whose module holds the message's name, its fields and its replies."""
+
+    name: str
+    form: Form
+    rule: Rule
+    """It has no arrows; the defaults refer to its arguments."""
+    fields: list[str]
+    replies: list[str]
+    defaults: dict[str, Expression]
+
+
 @dataclass(frozen=True, eq=False)
 class Grammar:
     params: dict[str, Value]
@@ -247,7 +279,18 @@ class Grammar:
     retracts: bool
     tags: bool
     """Whether it writes the built-in `tag`."""
+    messages: list[Message]
+    """Those that it sends."""
+    declared: list[Declared]
+    placement: Placement | None
+    reaches: list[float]
+    """The distances within which it asks for cable, where those are constant."""
     warnings: list[Diagnostic]
+
+    @property
+    def all_rules(self) -> list[Rule]:
+        """Those of the productions, and those of the events."""
+        return [*self.rules.values(), *(event.rule for event in self.events)]
 
 
 def constant_value(expression: Expression) -> Value | None:

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from nlsys.language import doubts, primitives, syntax
+from nlsys.language import doubts, messages, primitives, syntax
 from nlsys.language.checked import UNKNOWN, Event, Grammar, Item, Rule, constant_value
+from nlsys.language.declared import Placement
 from nlsys.language.diagnostics import Report, Span
 from nlsys.language.events import check_cable_event, check_event
 from nlsys.language.expressions import Expressions
@@ -16,7 +17,7 @@ from nlsys.language.phases import check_phases
 from nlsys.language.rules import Rules
 from nlsys.language.successors import CABLE_FORM, RETRACT, TAG, Successors
 from nlsys.support.errors import SettingError
-from nlsys.support.symbols import NUMBER, Form
+from nlsys.support.symbols import MAILBOX, NUMBER, Form
 
 _CLOCK = {
     "steps": ("the number of steps", primitives.COUNT),
@@ -26,9 +27,16 @@ _CLOCK = {
 
 
 def check(
-    file: File, settings: Mapping[str, object], report: Report, needs_axiom: bool = True
+    file: File,
+    settings: Mapping[str, object],
+    report: Report,
+    needs_axiom: bool = True,
+    place: syntax.Place | None = None,
 ) -> Grammar:
-    """Return the checked grammar, or raise all the mistakes in it, with those in `report`."""
+    """Return the checked grammar, or raise all the mistakes in it, with those in `report`.
+
+    `place` stands in for the grammar's own statement.
+    """
     names = Names(file, report)
     params = Params(names, settings, Builder(report))
     try:
@@ -40,7 +48,9 @@ def check(
     _check_definitions(names, params.expressions)
     steps, time, dt = (_clock(word, names.main, params) for word in _CLOCK)
     phases = check_phases(names, params.expressions)
-    successors = Successors(params.expressions)
+    declared = params.expressions.asking.check_all(names.main)
+    placement = _placement(names.main, params.expressions, place)
+    successors = Successors(params.expressions, messages.check_formats(names, params.expressions))
     axiom, span = _axiom(names.main, successors, needs_axiom)
     rules, events = _rules(names, successors)
     if successors.tagged and TAG.name in names.symbols:
@@ -60,6 +70,10 @@ def check(
         counted=sorted(params.build.counted),
         retracts=RETRACT in successors.forms,
         tags=TAG in successors.forms and TAG.name not in names.symbols,
+        messages=[each for each in successors.formats.values() if each and each.form in rules],
+        declared=declared,
+        placement=placement,
+        reaches=params.build.reaches,
         warnings=[],
     )
     doubts.warn(grammar, names, params.expressions)
@@ -98,6 +112,17 @@ def _clock(word: str, main: Scope, params: Params) -> float | None:
     return known if isinstance(known, float) else None
 
 
+def _placement(
+    main: Scope, expressions: Expressions, instead: syntax.Place | None
+) -> Placement | None:
+    homes = {each: each.place.span for each in main.visible if each.place}
+    home = _inherited(homes, "place", expressions.build.report)
+    check = expressions.asking.declarations.placement
+    own = check(home.place, home) if home and home.place else None
+    other = check(instead, main) if instead else None
+    return Placement(other.region, other.apart or (own.apart if own else 0)) if other else own
+
+
 def _axiom(main: Scope, successors: Successors, needed: bool) -> tuple[list[Item], Span]:
     report = successors.build.report
     homes = {each: each.axiom.span for each in main.visible if each.axiom}
@@ -123,6 +148,8 @@ def _rules(names: Names, successors: Successors) -> tuple[dict[Form, Rule], list
         seen.add(form.name)
         if symbol.productions:
             rules[form] = checker.check(form, symbol, reached)
+        elif message := successors.formats.get(form.name):
+            rules[form] = message.rule
         for node, scope in symbol.events:
             events[node, form] = check_event(node, scope, form, symbol.heads[0], checker, reached)
 
@@ -138,7 +165,15 @@ def _rules(names: Names, successors: Successors) -> tuple[dict[Form, Rule], list
     follow()
     reachable = dict(rules), [event for event in events.values() if event]
     for name, symbol in names.symbols.items():
-        if symbol.heads and name not in seen:
-            visit(Form(name, UNKNOWN * len(symbol.heads[0].arguments)), symbol, PERHAPS)
-            follow()
+        if not symbol.heads or name in seen:
+            continue
+        form = Form(name, UNKNOWN * len(symbol.heads[0].arguments))
+        if message := successors.formats.get(name):
+            form = message.form
+        elif name.startswith(MAILBOX):
+            if symbol.home and not symbol.message:
+                messages.unknown_message(symbol.name, symbol.home, successors.build)
+            continue
+        visit(form, symbol, PERHAPS)
+        follow()
     return reachable

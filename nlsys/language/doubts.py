@@ -11,7 +11,7 @@ from nlsys.support.symbols import Form
 
 
 def warn(grammar: Grammar, names: Names, expressions: Expressions) -> None:
-    rules = [*grammar.rules.values(), *(event.rule for event in grammar.events)]
+    rules = grammar.all_rules
     emits = [*_emits(grammar.axiom), *(emit for rule in rules for emit in _written(rule))]
     report = expressions.build.report
     _degrees(emits, grammar, expressions)
@@ -23,7 +23,8 @@ def warn(grammar: Grammar, names: Names, expressions: Expressions) -> None:
             report.warning(phase.span, message, "'for duration' ends it at an exact time")
     for emit in emits:
         symbol = names.symbols.get(emit.form.name)
-        if symbol and not (symbol.terminal or symbol.heads or emit.form.name in names.main.symbols):
+        is_own = emit.form.name in names.main.symbols
+        if symbol and not (symbol.terminal or symbol.heads or symbol.message or is_own):
             message = f"{quoted(emit.form.name)} is left for you to define, and stays as it is"
             report.warning(symbol.name.span, message, "give it a production in your own file")
     if not any(emit.form.name == symbols.JUNCTION for emit in emits):

@@ -5,7 +5,10 @@ from dataclasses import replace
 from nlsys.language import functions, syntax
 from nlsys.language.checked import (
     DRAW,
+    GRADIENT,
     LOOK,
+    NEIGHBOURS,
+    RESOURCE,
     Apply,
     Bind,
     Constant,
@@ -24,6 +27,7 @@ from nlsys.language.names import CABLE, SAMPLE, Context, Scope
 from nlsys.language.primitives import COUNT, NOT_NEGATIVE
 from nlsys.language.queries import GLOBAL, OF_ARBOR, OF_STEP
 from nlsys.language.rules import Rules
+from nlsys.language.special import need_text
 from nlsys.language.successors import CABLE_FORM
 from nlsys.support.symbols import NUMBER, Form
 
@@ -31,6 +35,10 @@ _SHARED_BY = {"neuron": GLOBAL, "arbor": GLOBAL | OF_ARBOR | {"kind"}}
 _NOT_BETWEEN_RINGS = {
     DRAW: "draw once, into an argument of the module, or give weights to the event's arrows",
     LOOK: "look around in the successor instead",
+    **dict.fromkeys(
+        (NEIGHBOURS, RESOURCE, GRADIENT),
+        "give the event its highest rate, and the share of that as the weight of its arrow",
+    ),
     **dict.fromkeys(OF_STEP, "an event knows nothing of steps; use 'time'"),
 }
 
@@ -81,7 +89,7 @@ def _event(
                 _refuse_chance(value, what, span, build)
             if per and word != "weight" and (own := value.needs - _SHARED_BY[per] - {DRAW}):
                 message = f"one clock serves the whole {per}, so {what} cannot depend on "
-                build.error(span, message + _named(min(own)), "move that part to 'weight'")
+                build.error(span, message + need_text(min(own)), "move that part to 'weight'")
     for arrow in rule.arrows:
         _refuse_chance(arrow.condition, "an event's condition", arrow.span, build)
     rate, weight = (values["rate"], values["weight"]) if per else _split(values["rate"], build)
@@ -95,13 +103,9 @@ def _event(
     )
 
 
-def _named(need: str) -> str:
-    return need if " " in need else quoted(need)
-
-
 def _refuse_chance(value: Expression, what: str, span: Span, build: Builder) -> None:
     for need in sorted(value.needs & _NOT_BETWEEN_RINGS.keys()):
-        build.error(span, f"{what} cannot depend on {_named(need)}", _NOT_BETWEEN_RINGS[need])
+        build.error(span, f"{what} cannot depend on {need_text(need)}", _NOT_BETWEEN_RINGS[need])
 
 
 def _clauses(node: syntax.Event, on_cable: bool, report: Report) -> dict[str, syntax.Clause] | None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from nlsys.language import functions, primitives, special, syntax
+from nlsys.language import asking, functions, primitives, special, syntax
 from nlsys.language.arguments import match_arguments, unnamed
 from nlsys.language.checked import (
     UNKNOWN,
@@ -53,6 +53,7 @@ class Expressions:
         self._param = param
         self._calls: list[syntax.Definition] = []
         self._depth = self._terms = 0
+        self.asking = asking.Asking(self)
         self.angles: set[Variable] = set()
         """The arguments of modules that are used as angles."""
 
@@ -75,7 +76,7 @@ class Expressions:
                 return self._chain(node, 0, self.check(node.operands[0], context), context)
             if isinstance(node, syntax.Call):
                 return self._call(node, context)
-            if isinstance(node, syntax.Loop | syntax.Text):
+            if isinstance(node, syntax.Loop | syntax.Text | syntax.Items):
                 return special.misplaced(node, self.build)
             assert isinstance(node, syntax.Number)
             if math.isfinite(node.value):
@@ -265,6 +266,8 @@ class Expressions:
     def _call(self, node: syntax.Call, context: Context) -> Expression:
         name, scope = node.name.text, context.scope
         homes = [each for each in scope.visible if name in each.definitions]
+        if name in scope.declared:
+            return self.asking.call_declared(node, context)
         if name not in scope.definitions:
             if name in functions.FUNCTIONS:
                 return self._builtin(node, context)
@@ -278,6 +281,11 @@ class Expressions:
             return self.build.error(node.name.span, message, "rename one of the two")
         if homes:
             return self._inline(node, homes[0], context)
+        # These come last, so that they change the meaning of no name in a used file.
+        if any(name in each.declared for each in scope.uses):
+            return self.asking.call_declared(node, context)
+        if name in asking.CALLS:
+            return self.asking.call(node, context)
         for argument in node.arguments:
             self.check(argument.value, context)
         if not scope.may_lack(name):
@@ -291,9 +299,9 @@ class Expressions:
         return POISON
 
     def _function_names(self, scope: Scope) -> Iterator[str]:
-        yield from (*functions.FUNCTIONS, *functions.VARIADIC, *SPECIAL_FORMS)
+        yield from (*functions.FUNCTIONS, *functions.VARIADIC, *SPECIAL_FORMS, *asking.CALLS)
         for each in scope.visible:
-            yield from each.definitions
+            yield from (*each.definitions, *each.declared)
 
     def _builtin(self, node: syntax.Call, context: Context) -> Expression:
         name, build = node.name.text, self.build

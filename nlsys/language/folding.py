@@ -56,6 +56,7 @@ class Builder:
         self.call: Span | None = None
         """The outermost call of a `def` that is being written out."""
         self.counted: set[str] = set()
+        self.reaches: list[float] = []
 
     @contextmanager
     def running(self, at_most: int) -> Iterator[None]:

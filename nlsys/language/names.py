@@ -26,6 +26,7 @@ class Symbol:
     home: "Scope | None" = None
     """The file that holds its productions."""
     events: list[tuple[syntax.Event, "Scope"]] = field(default_factory=list)
+    message: tuple[syntax.Message, "Scope"] | None = None
 
     @property
     def heads(self) -> list[syntax.Module]:
@@ -36,6 +37,10 @@ class Symbol:
 class Scope:
     file: File
     uses: list["Scope"]
+    last_declared: dict[str, tuple[syntax.Declared, "Scope"]] = field(default_factory=dict)
+    """Shared by all files: as with a param, declaring a name again replaces it everywhere."""
+    declared: dict[str, syntax.Declared] = field(default_factory=dict)
+    place: syntax.Place | None = None
     params: dict[str, syntax.Param] = field(default_factory=dict)
     labels: dict[str, syntax.Name] = field(default_factory=dict)
     definitions: dict[str, syntax.Definition] = field(default_factory=dict)
@@ -66,6 +71,8 @@ class Context:
     """Whether queries follow the turtle through the successor."""
     on_cable: bool = False
     at_sample: bool = False
+    point: Expression | None = None
+    """What `position` means, within a field."""
 
 
 def symbol_name(name: syntax.Name) -> str:
@@ -87,7 +94,7 @@ def distinct(names: Iterable[syntax.Name], report: Report) -> None:
     """Check names that are introduced together."""
     seen = set()
     for name in names:
-        _check_spelling(name, report)
+        _check_own(name, report)
         if name.text in seen:
             report.error(name.span, f"{quoted(name.text)} is named twice here", "rename one")
         seen.add(name.text)
@@ -99,6 +106,12 @@ def _check_spelling(name: syntax.Name, report: Report) -> None:
         report.error(name.span, "a prime can only end a name", f"did you mean {spaced} ?")
 
 
+def _check_own(name: syntax.Name, report: Report) -> None:
+    _check_spelling(name, report)
+    if name.text.startswith("?"):
+        report.error(name.span, f"{name.text} is a query module", "choose a name without '?'")
+
+
 class Names:
     """The scopes of a grammar's files, the main one last."""
 
@@ -107,14 +120,18 @@ class Names:
         self.symbols: dict[str, Symbol] = {}
         self.cable_events: list[tuple[syntax.Event, Scope]] = []
         scopes: dict[File, Scope] = {}
+        declared: dict[str, tuple[syntax.Declared, Scope]] = {}
         for file in main.with_uses:
-            scopes[file] = scope = Scope(file, [scopes[used] for used in file.uses])
+            scopes[file] = scope = Scope(file, [scopes[used] for used in file.uses], declared)
             for statement in file.statements:
                 self._note(statement, scope)
             for statement in file.statements:
                 if isinstance(statement, syntax.Event):
                     self._add_event(statement, scope)
             self._check_labels(scope)
+            for text in scope.declared.keys() & scope.definitions.keys():
+                first, this = scope.definitions[text].name.span, scope.declared[text].name.span
+                self._once(f"the function {quoted(text)}", first, this)
         self.scopes = list(scopes.values())
         self.main = self.scopes[-1]
 
@@ -148,6 +165,20 @@ class Names:
             case syntax.Declaration(terminal, names):
                 for name in names:
                     self._declare(name, terminal, scope)
+            case syntax.Declared():
+                self._add_declared(statement, scope)
+            case syntax.Place(span):
+                scope.place = scope.place or statement
+                self._once("'place'", scope.place.span, span)
+            case syntax.Message(name):
+                distinct([name], self.report)
+                symbol = self._symbol(
+                    syntax.Name(name.span, f"{symbols.MAILBOX} {name.text}"), scope
+                )
+                symbol.message = symbol.message or (statement, scope)
+                self._once(
+                    f"the message {quoted(name.text)}", symbol.message[0].name.span, name.span
+                )
             case syntax.Production():
                 if scope.phases:
                     scope.phase_of[statement] = list(scope.phases.values())[-1].name
@@ -158,6 +189,15 @@ class Names:
         if first != this:
             message = f"{what} is already given on {first.seen_from(this)}"
             self.report.error(this, message, "remove one of the two")
+
+    def _add_declared(self, node: syntax.Declared, scope: Scope) -> None:
+        name = node.name
+        distinct([name], self.report)
+        earlier, home = scope.last_declared.get(name.text, (node, scope))
+        if earlier is not node and (home not in scope.uses or earlier.word != node.word):
+            self._once(f"the {earlier.word} {quoted(name.text)}", earlier.name.span, name.span)
+        else:
+            scope.declared[name.text], scope.last_declared[name.text] = node, (node, scope)
 
     def _check_labels(self, scope: Scope) -> None:
         for text in scope.labels.keys() & scope.params.keys():
@@ -171,6 +211,7 @@ class Names:
         return scope.symbols.setdefault(symbol_name(name), symbol)
 
     def _declare(self, name: syntax.Name, terminal: bool, scope: Scope) -> None:
+        _check_own(name, self.report)
         symbol = self._symbol(name, scope)
         is_new = symbol.name is name
         if terminal and symbol.productions:
@@ -194,6 +235,9 @@ class Names:
             name.text in each.symbols for each in scope.visible
         ):
             self.cable_events.append((event, scope))
+        elif name.text.startswith("?"):
+            help = "give it a production that writes a symbol with the event"
+            self.report.error(event.head.span, "a query module cannot have events", help)
         else:
             symbol = self._symbol(name, scope)
             symbol.events.append((event, scope))
@@ -220,7 +264,10 @@ class Names:
         symbol.home = scope
         symbol.productions.append(production)
         for arrow in production.arrows:
-            if arrow.immediate != first.arrows[0].immediate:
+            if arrow.immediate and name.text.startswith(symbols.MAILBOX):
+                message = "a message is answered between steps, so it cannot be rewritten at once"
+                self.report.error(arrow.span, message, "write '->'")
+            elif arrow.immediate != first.arrows[0].immediate:
                 self.report.error(
                     arrow.span,
                     f"{quoted(name.text)} has both '->' and '=>' arrows",

@@ -23,12 +23,13 @@ _TERMINALS = {
 _OPENERS = {
     "param": "_PARAM", "def": "_DEF", "terminal": "TERMINAL", "nonterminal": "NONTERMINAL",
     "axiom": "AXIOM", "use": "_USE", "event": "_EVENT", "phase": "_PHASE",
-    **dict.fromkeys(("steps", "time", "dt"), "CLOCK"),
+    **dict.fromkeys(("steps", "time", "dt"), "CLOCK"), "message": "_MESSAGE", "place": "PLACE",
+    **dict.fromkeys(("region", "field", "distribution", "curve"), "DECLARE"),
 }  # fmt: skip
 _INFIXES = {
     "in": "_IN", "if": "_IF", "else": "_ELSE", "and": "AND", "or": "OR", "deg": "DEG",
     "for": "FOR", "until": "UNTIL", "then": "_THEN", "per": "_PER", "each": "_EACH",
-    **dict.fromkeys(("rate", "weight", "pick"), "CLAUSE"),
+    **dict.fromkeys(("rate", "weight", "pick"), "CLAUSE"), "apart": "_APART",
 }  # fmt: skip
 
 
@@ -136,8 +137,11 @@ class _Builder(lark.Transformer[lark.Token, Any]):
     def loop(self, body: Any, _word: Any, name: syntax.Name, source: Any) -> syntax.Argument:
         return syntax.Argument(None, syntax.Loop(body.span.to(source.span), body, name, source))
 
-    def text(self, token: lark.Token) -> syntax.Argument:
-        return syntax.Argument(None, syntax.Text(token.value.span, token.value.text[1:-1]))
+    def text(self, token: lark.Token) -> syntax.Text:
+        return syntax.Text(token.value.span, token.value.text[1:-1])
+
+    def items(self, left: lark.Token, *parts: Any) -> syntax.Items:
+        return syntax.Items(left.value.span.to(parts[-1].value.span), list(parts[:-1]))
 
     def arguments(self, *parts: Any) -> tuple[list[syntax.Argument], Span]:
         return list(parts[1:-1]), parts[-1].value.span
@@ -147,7 +151,14 @@ class _Builder(lark.Transformer[lark.Token, Any]):
 
     def module(self, name: syntax.Name, arguments: Any, count: Any = None) -> syntax.Module:
         given, last = arguments or ([], name.span)
-        return syntax.Module(name.span.to(last), name, given, count)
+        span = name.span.to(last)
+        match given:
+            case [syntax.Argument(None, syntax.Name(_, label)), *rest] if (
+                name.text == symbols.MAILBOX
+            ):
+                # Each message is a symbol of its own, under a name that nobody can type.
+                name, given = syntax.Name(given[0].value.span, f"{name.text} {label}"), rest
+        return syntax.Module(span, name, given, count)
 
     def push(self, bracket: lark.Token, count: Any = None) -> syntax.Module:
         return self.module(self.name(bracket), None, count)
@@ -208,6 +219,20 @@ class _Builder(lark.Transformer[lark.Token, Any]):
     def phase(self, name: syntax.Name, word: Any, value: Any, following: Any) -> syntax.Phase:
         until, duration = (None, value) if value and word.type == "FOR" else (value, None)
         return syntax.Phase(name, until, duration, following)
+
+    def declared(self, word: lark.Token, name: syntax.Name, value: Any) -> syntax.Declared:
+        return syntax.Declared(word.value.text, name, value)
+
+    def place(self, word: lark.Token, region: Any, apart: Any) -> syntax.Place:
+        return syntax.Place(word.value.span, region, apart)
+
+    def field(self, name: syntax.Name, type: Any, default: Any) -> syntax.Field:
+        return syntax.Field(name, type, default)
+
+    fields = options
+
+    def message(self, name: syntax.Name, fields: Any, _arrow: Any, replies: Any) -> syntax.Message:
+        return syntax.Message(name, fields or [], replies or [])
 
     def use(self, target: lark.Token) -> syntax.Use:
         word, shipped = target.value, target.type == "NAME"

@@ -7,6 +7,7 @@ from nlsys.language.expressions import Expressions
 from nlsys.language.names import Context, Names, Scope
 from nlsys.language.primitives import NOT_NEGATIVE
 from nlsys.language.queries import GLOBAL
+from nlsys.language.special import need_text
 from nlsys.support.errors import closest
 from nlsys.support.symbols import BOOLEAN, NUMBER
 
@@ -29,7 +30,9 @@ def _phase(node: syntax.Phase, scope: Scope, expressions: Expressions) -> Phase:
     def checked(value: syntax.Expression, type: str, what: str) -> Expression:
         result = expressions.typed(value, Context(scope), type, what)
         if local := result.needs - GLOBAL - {DRAW, "step"}:
-            message = f"a phase is the whole neuron's, so it cannot depend on {quoted(min(local))}"
+            message = (
+                f"a phase is the whole neuron's, so it cannot depend on {need_text(min(local))}"
+            )
             return build.error(value.span, message, "use time, tips, total_length or count()")
         return result
 

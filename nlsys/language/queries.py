@@ -1,6 +1,6 @@
 """What a production can ask, grouped by what the answer depends on."""
 
-from nlsys.support.symbols import BOOLEAN, CHOICE, NUMBER, VECTOR
+from nlsys.support.symbols import BOOLEAN, CHOICE, NUMBER, SOMA_KIND, VECTOR
 
 POSE = ("position", "heading", "left", "up")
 # Carried along by the turtle.
@@ -20,6 +20,10 @@ ALONG_EDGE = {
 TALLIES = OF_ARBOR | OF_NEURON
 # The same wherever in the neuron they are asked.
 GLOBAL = OF_NEURON | {"time", "phase"}
+
+# Which cable a question to the neighbours is about. The first of each is the default.
+WHOSE = {"all": 0, "own": 1, "others": 2}
+KINDS = {"any": -1, "dendrite": -2, "soma": SOMA_KIND}
 
 COUNTS = ("count", "arbor_count")
 SPECIAL_FORMS = (*COUNTS, "best", "average", "directions", "error")

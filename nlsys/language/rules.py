@@ -8,6 +8,7 @@ from nlsys.language import functions, syntax
 from nlsys.language.arguments import unnamed
 from nlsys.language.checked import (
     DRAW,
+    REPLY,
     WEIGHT_TOLERANCE,
     Arrow,
     Constant,
@@ -65,7 +66,7 @@ class Rules:
     ) -> tuple[Rule, Context]:
         """Return a rule, and its last production's context. `first` is the symbol's first head."""
         immediate = productions[0].arrows[0].immediate
-        rule = Rule(productions[0].head.span, immediate, list(map(Variable, form.types)))
+        rule = Rule(productions[0].head.span, immediate, self._arguments(form))
         tests: list[object] = []
         ended = False
         last: syntax.Arrow | None = None
@@ -97,6 +98,18 @@ class Rules:
         with self.build.running(reached):
             self._check_weights(first.name.text, rule, tests)
         return rule, context
+
+    def _arguments(self, form: Form) -> list[Variable]:
+        """What is filled in between steps may differ in a later one, as a query may."""
+        arguments = list(map(Variable, form.types))
+        if form.name in symbols.POSE_QUERIES:
+            return [
+                Variable(NUMBER, frozenset({symbols.POSE_QUERIES[form.name]})) for _ in arguments
+            ]
+        if message := self.successors.formats.get(form.name):
+            for reply in arguments[1 + len(message.fields) :]:
+                reply.needs = frozenset({REPLY})
+        return arguments
 
     def _head(
         self,
@@ -141,7 +154,14 @@ class Rules:
     ) -> list[Expression] | None:
         """Return the values that a head's arguments take, or None if it cannot match this form."""
         count, values = len(head.arguments), list[Expression](rule.arguments)
-        if form.name not in symbols.BUILT_IN:
+        if message := self.successors.formats.get(form.name):
+            if count == len(values) - 1:
+                return values[1:]
+            names = ", ".join([message.name, *message.fields, *message.replies])
+            help = f"write {symbols.MAILBOX}({names})"
+            self.build.error(head.span, "a head names all fields and replies of its message", help)
+            return None
+        if form.name not in SIGNATURES:
             if count == len(values):
                 return values
             self.build.error(

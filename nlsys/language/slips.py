@@ -18,6 +18,12 @@ _SHAPES = {
     "dt": "dt 0.5",
     "phase": "phase name, optionally followed by 'until condition' or 'for duration'",
     "event": "event A(x) rate 0.1 -> B(x), with any 'per arbor', 'weight' or 'pick' before '->'",
+    "region": "region name = sphere(100), or box, cylinder, layer or mesh, with and, or and not",
+    "field": "field name = an expression of position, or grid(...), or resource(...)",
+    "distribution": "distribution name = values([1, 2, 3]), or histogram(...), or quantiles(...)",
+    "curve": "curve name = linear([0, 100], [1, 0.5])",
+    "place": "place in region, optionally followed by 'apart distance'",
+    "message": "message name(field, other: vector) -> (reply, other: boolean = default)",
     "use": 'use name, or use "file.npp"',
 }
 _PRODUCTION = "A(x) -(weight)-> B(x + 1) C | condition, where weight and condition are optional"
@@ -26,7 +32,7 @@ _STRAYS = {
     ";": "a statement ends with its line, so remove it",
     "&": "write 'and'",
     "!": "write 'not', or '!=' for unequal",
-    "?": "write 'a if condition else b'",
+    "?": "write 'a if condition else b'; the query modules are ?P, ?H, ?L, ?U and ?E",
     "×": "write '*'",
     "·": "write '*'",
     "⁺": "write a count in braces, as in [D]{3}",
@@ -63,7 +69,7 @@ def _familiar(
     """Recognise a common slip."""
     word, before = words[index], words[max(index - 1, 0)]
     after = words[min(index + 1, len(words) - 1)]
-    among_symbols = "LSQB" in expected
+    among_symbols = "LSQB" in expected and "NUMBER" not in expected
     after_value = "TIMES" in expected
     line = next(at for at in range(index, -1, -1) if words[at].indent is not None)
     if index == 0 and word.kind in (*ARROWS, tokens.WEIGHT, "|"):

@@ -35,6 +35,19 @@ class Checker(Protocol):
         self, node: syntax.Expression, context: Context, wanted: str, what: str
     ) -> Expression: ...
 
+    def check(self, node: syntax.Expression, context: Context) -> Expression: ...
+
+    def knows(self, node: syntax.Name, context: Context) -> bool: ...
+
+
+def need_text(need: str) -> str:
+    """Name a query, or another thing that a value can depend on."""
+    return need if " " in need else quoted(need)
+
+
+def position(context: Context) -> Expression:
+    return context.point or Query(VECTOR, "position", context.running)
+
 
 def query(node: syntax.Name, context: Context, build: Builder) -> Expression:
     name, scope = node.text, context.scope
@@ -52,10 +65,13 @@ def query(node: syntax.Name, context: Context, build: Builder) -> Expression:
             f"this is the built-in {quoted(name)}, not the param of {home.file.source.name}",
             "to mean the param, declare it in this file too",
         )
-    return Query(QUERIES[name], name, context.running)
+    return position(context) if name == "position" else Query(QUERIES[name], name, context.running)
 
 
-def misplaced(node: syntax.Loop | syntax.Text, build: Builder) -> Expression:
+def misplaced(node: syntax.Loop | syntax.Text | syntax.Items, build: Builder) -> Expression:
+    if isinstance(node, syntax.Items):
+        help = "a list belongs in a 'distribution' or a 'curve'; a vector is vec(x, y, z)"
+        return build.error(node.span, "a list is not a value", help)
     if isinstance(node, syntax.Loop):
         return build.error(node.span, "'for' belongs in best() or average()", _LOOK)
     help = "a choice's name has no quotes"
@@ -67,7 +83,7 @@ def failure(
 ) -> Expression | None:
     """Return what stands after an `else`, if that is a call of `error`."""
     match node:
-        case syntax.Call(_, syntax.Name(_, "error"), [syntax.Argument(_, syntax.Text(_, text))]):
+        case syntax.Call(_, syntax.Name(_, "error"), [syntax.Argument(None, syntax.Text(_, text))]):
             if "error" in context.scope.definitions:
                 return None
             if build.runs == SURELY:

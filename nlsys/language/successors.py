@@ -3,9 +3,9 @@
 from collections import deque
 from contextlib import ExitStack
 
-from nlsys.language import primitives, syntax
+from nlsys.language import messages, primitives, syntax
 from nlsys.language.arguments import unnamed
-from nlsys.language.checked import Again, Emit, Expression, Item, Repeat, constant_value
+from nlsys.language.checked import Again, Emit, Expression, Item, Message, Repeat, constant_value
 from nlsys.language.diagnostics import Span, quoted
 from nlsys.language.expressions import Expressions, suggest
 from nlsys.language.folding import PERHAPS, SURELY, poisoned
@@ -29,8 +29,8 @@ _HIDEABLE = {"retract": RETRACT, "tag": TAG}
 
 
 class Successors:
-    def __init__(self, expressions: Expressions) -> None:
-        self.expressions = expressions
+    def __init__(self, expressions: Expressions, formats: dict[str, Message | None]) -> None:
+        self.expressions, self.formats = expressions, formats
         self.build = expressions.build
         self.forms: dict[Form, int] = {}
         """Each form that is written, and how sure it is that a run can come to it."""
@@ -82,9 +82,19 @@ class Successors:
     def _module(self, name: str, module: syntax.Module, context: Context) -> Emit | None:
         if name in symbols.BUILT_IN:
             return check_terminal(name, module, self.expressions, context)
+        if name in symbols.POSE_QUERIES:
+            return messages.check_pose_query(module, self.expressions, context)
+        symbol = next((s.symbols[name] for s in context.scope.visible if name in s.symbols), None)
+        if name.startswith(symbols.MAILBOX):
+            if symbol is None or name not in self.formats:
+                messages.unknown_message(module.name, context.scope, self.build)
+            elif message := self.formats[name]:
+                return messages.check_sent(message, module, self.expressions, context)
+            return None
+        if symbol is None and name == "consume":
+            return self.expressions.asking.consume(module, context)
         nodes = unnamed(name, module.arguments, self.build.report)
         values = [self.expressions.check(node, context) for node in nodes]
-        symbol = next((s.symbols[name] for s in context.scope.visible if name in s.symbols), None)
         if symbol is None and name in _HIDEABLE:
             return self._hideable(name, module, values)
         if symbol is None:
@@ -138,7 +148,7 @@ class Successors:
         if scope.may_lack(name.text):
             return
         places = {text: each.name.span for s in scope.visible for text, each in s.symbols.items()}
-        known = [*places, *symbols.BUILT_IN[2:], "end", *_HIDEABLE]
+        known = [*places, *symbols.BUILT_IN[2:], "end", "consume", *_HIDEABLE]
         help = suggest(name, known, places)
         pieces = _split(name.text, known)
         if pieces and (not help or "'" in name.text or len(name.text) <= 2 * len(pieces)):

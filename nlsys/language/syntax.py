@@ -40,6 +40,13 @@ class Text(Expression):
 
 
 @dataclass(eq=False)
+class Items(Expression):
+    """A list in square brackets."""
+
+    items: list[Expression]
+
+
+@dataclass(eq=False)
 class Loop(Expression):
     """`body for name in source`, as the argument of a call."""
 
@@ -163,10 +170,43 @@ class Use:
 
 
 @dataclass(eq=False)
+class Declared:
+    """A `region`, `field`, `distribution` or `curve`."""
+
+    word: str
+    name: Name
+    value: Expression
+
+
+@dataclass(eq=False)
+class Place:
+    span: Span
+    region: Expression
+    apart: Expression | None
+
+
+@dataclass(eq=False)
+class Field:
+    name: Name
+    type: Name | None
+    default: Expression | None
+
+
+@dataclass(eq=False)
+class Message:
+    name: Name
+    fields: list[Field]
+    replies: list[Field]
+
+
+@dataclass(eq=False)
 class Broken:
     """A statement that could not be parsed, with the names that it may have meant to define."""
 
     names: list[str]
 
 
-Statement = Param | Definition | Declaration | Axiom | Clock | Use | Production | Phase | Broken
+Statement = (
+    Param | Definition | Declaration | Axiom | Clock | Use | Production | Phase
+    | Declared | Place | Message | Broken
+)  # fmt: skip

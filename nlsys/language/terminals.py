@@ -31,6 +31,7 @@ SIGNATURES = {
         (0.0, 0.0, 0.0),
         "r(yaw, pitch=0, roll=0), r(toward=vector) or r(axis=vector, angle=number)",
     ),
+    **dict.fromkeys(symbols.POSE_QUERIES, Signature(("x", "y", "z"))),
     symbols.MOVE: Signature(("d",)),
     symbols.SOMA: Signature(
         ("radius", "height"),

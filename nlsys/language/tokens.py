@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from nlsys.language.diagnostics import Report, Source, Span
+from nlsys.support.symbols import MARKS
 
 NAME, NUMBER, STRING, WEIGHT, STRAY = "name", "number", "string", "-(", "stray"
 ARROWS = ("->", "=>")
@@ -16,7 +17,6 @@ _PRIMES = {**dict.fromkeys("′’‘ʹʼ´`", "'"), **dict.fromkeys('″ʺ"”�
 _SIGNS = {"→": "->", "⟶": "->", "⇒": "=>", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "–": "-"}
 _PLAIN = str.maketrans(_PRIMES | _SIGNS)
 _INVISIBLE = "\u200b\u200c\u200d\u2060\ufeff"
-_MARKS = "\u0300-\u036f\u0900-\u0903\u093a-\u094f\u1ab0-\u1aff\u20d0-\u20ff\u3099\u309a"
 
 _TOKEN = re.compile(
     rf"""
@@ -24,7 +24,7 @@ _TOKEN = re.compile(
   | (?P<space>(?:[^\S\n]|[{_INVISIBLE}])+|\#[^\n]*)
   | (?P<{STRING}>["“”][^"“”\n]*["“”])
   | (?P<{NUMBER}>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
-  | (?P<{NAME}>[^\W\d][\w{_MARKS}'{"".join(_PRIMES)}]*)
+  | (?P<{NAME}>[^\W\d][\w{MARKS}'{"".join(_PRIMES)}]*|\?[PHLUE](?!\w))
   | (?P<sign>[-−–=]>|[<>=!]=|\.\.|[-+*/%^<>=(){{}}\[\],.:|{"".join(_SIGNS)}])
   | (?P<{STRAY}>.)
     """,

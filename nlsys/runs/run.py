@@ -2,12 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nlsys.engine.bytecode import Program
 from nlsys.engine.growth import Grown, Growth, generator
+from nlsys.engine.together import Member, Together
+from nlsys.environment.mailbox import Mailbox, own_environment
 from nlsys.neuron.provenance import Provenance, Setting
 from nlsys.neuron.string import String
 from nlsys.runs.threads import checkpoint
@@ -16,9 +18,49 @@ from nlsys.support.limits import Limits, Schedule, on_step
 
 MAX_SNAPSHOTS = 100_000
 _TOO_MANY = f"that makes over {MAX_SNAPSHOTS:,} snapshots of one neuron; take them less often"
+# Further streams of a seed. With three words or more, their keys are those of no neuron.
+PLACING, ORDERING, REPLYING = (0, 0, 1), (0, 0, 2), (0, 0, 3)
 
 
-@dataclass(frozen=True)
+def check_snapshots(every: float, stop: float) -> None:
+    if MAX_SNAPSHOTS < stop / every < math.inf:
+        raise SettingError(_TOO_MANY)
+
+
+def moments(every: float, dt: float, stop: float, last: float) -> Iterator[float]:
+    """Yield the times 0, `every`, twice that, and so on, up to the stop or past the last change."""
+    for count in range(MAX_SNAPSHOTS + 1):
+        time = on_step(count * every, dt)
+        time = stop if time >= stop * (1 - 1e-12) else time
+        yield time
+        if time >= last:
+            return
+    raise SettingError(_TOO_MANY)
+
+
+@contextmanager
+def naming(seed: int, index: Callable[[], int | None]) -> Iterator[None]:
+    try:
+        yield
+    except GrowthError as error:
+        where = "the tissue" if index() is None else f"neuron {index()}"
+        raise type(error)(f"{error}\nnote: in {where} of seed {seed}") from error.__cause__
+
+
+class _Alone:
+    """One neuron with a world to itself."""
+
+    def __init__(self, together: Together) -> None:
+        self._together = together
+
+    def finish(self, stop: float) -> Grown:
+        return next(self._together.finish(stop))
+
+    def snapshot(self, stop: float) -> Grown:
+        return next(self._together.snapshot(stop))
+
+
+@dataclass(frozen=True, eq=False)
 class Run:
     grammar: str
     digest: str
@@ -27,47 +69,50 @@ class Run:
     schedule: Schedule
     limits: Limits
     seed: int
+    environment: object = None
+    """A class or an instance that answers messages."""
+    is_shared: bool = False
+    """Whether each neuron takes a copy of that instance."""
+    tissue: str | None = None
+    """For provenance: the cells that it grows among."""
 
     def grow(self, index: int) -> tuple[String, Provenance]:
-        with self._naming(index):
-            return self._stamped(self._start(index).finish(self.schedule.stop), index)
-
-    def check_snapshots(self, every: float) -> None:
-        if MAX_SNAPSHOTS < self.schedule.stop / every < math.inf:
-            raise SettingError(_TOO_MANY)
+        with naming(self.seed, lambda: index):
+            return self.stamped(self._start(index).finish(self.schedule.stop), index)
 
     def develop(self, index: int, every: float) -> Iterator[tuple[float, String, Provenance]]:
-        """Yield a neuron at the times 0, `every`, twice that, and so on, and at the stop.
-
-        A run without a stop ends with the first at which it is adult.
-        """
-        growth, dt, stop = self._start(index), self.schedule.dt, self.schedule.stop
+        """Yield a neuron at regular times. Without a stop, the last is the first when adult."""
+        stop = self.schedule.stop
         # Whether a clock will ever ring again can only be told by going on.
-        last = stop if stop < math.inf else self.grow(index)[1].time
-        for count in range(MAX_SNAPSHOTS + 1):
-            time = on_step(count * every, dt)
-            time = stop if time >= stop * (1 - 1e-12) else time
-            with self._naming(index):
+        last = stop if stop < math.inf else replace(self, is_shared=True).grow(index)[1].time
+        with naming(self.seed, lambda: index):
+            growth = self._start(index)
+        for time in moments(every, self.schedule.dt, stop, last):
+            with naming(self.seed, lambda: index):
                 grown = growth.snapshot(time)
-            yield time, *self._stamped(grown, index)
-            if time >= last:
-                return
-        raise SettingError(_TOO_MANY)
+            yield time, *self.stamped(grown, index)
 
-    def _start(self, index: int) -> Growth:
-        random = generator(self.seed, index)
-        return Growth(self.program, random, self.schedule, self.limits, checkpoint)
+    def mailbox(self, *key: int) -> Mailbox | None:
+        if self.environment is None:
+            return None
+        environment = own_environment(self.environment, self.is_shared)
+        return Mailbox(environment, generator(self.seed, *REPLYING, *key))
 
-    def _stamped(self, grown: Grown, index: int) -> tuple[String, Provenance]:
+    def stamped(self, grown: Grown, index: int) -> tuple[String, Provenance]:
         if grown.doubt:
             warnings.warn(grown.doubt, NlsysWarning, stacklevel=2)
         origin = self.grammar, self.digest, self.seed, index
         clock = grown.steps, grown.time, self.schedule.dt
-        return grown.string, Provenance(*origin, *clock, dict(self.params))
+        kind = self.environment if isinstance(self.environment, type) else type(self.environment)
+        answering = None if self.environment is None else kind.__name__
+        return grown.string, Provenance(
+            *origin, *clock, dict(self.params), tissue=self.tissue, environment=answering
+        )
 
-    @contextmanager
-    def _naming(self, index: int) -> Iterator[None]:
-        try:
-            yield
-        except GrowthError as error:
-            raise type(error)(f"{error}\nnote: in neuron {index} of seed {self.seed}") from None
+    def _start(self, index: int) -> Growth | _Alone:
+        random = generator(self.seed, index)
+        if self.environment is None and not self.program.has_world:
+            return Growth(self.program, random, self.schedule, self.limits, checkpoint)
+        members = [Member(self.program, random, self.schedule, index)]
+        # Shuffling one cell draws nothing.
+        return _Alone(Together(members, self.limits, checkpoint, random, self.mailbox(index)))

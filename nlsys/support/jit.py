@@ -20,8 +20,10 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Floats = NDArray[np.float64]
 
 # Casts for kernels. An unsigned index spares the test for a negative one.
 signed = cast(Callable[[Any], int], np.int64)
@@ -132,20 +134,48 @@ def allocating(function: Function) -> Function:
     return _inner(function, _nrt=True)
 
 
+def _hint(builder: Any, address: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    # For reading, into every level of the cache, as data.
+    builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask the processor to load an element ahead of its use. The index may be out of bounds."""
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        # For reading, into every level of the cache, as data.
-        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])
+        _hint(builder, builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t))
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), write
+
+
+@intrinsic
+def prefetch_at(_: Any, address: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _hint(builder, builder.inttoptr(arguments[0], cgutils.voidptr_t))
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64), write
+
+
+def _pointer_to(item: Any) -> Any:
+    def typer(_: Any, address: Any) -> Any:
+        def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+        return numba.types.CPointer(item)(numba.int64), write
+
+    return intrinsic(typer)
+
+
+# These let a kernel index an array by its address. Whoever passes that must keep the array alive.
+floats_at = cast(Callable[[int], Floats], _pointer_to(numba.float64))
+integers_at = cast(Callable[[int], NDArray[np.int64]], _pointer_to(numba.int64))
+marks_at = cast(Callable[[int], NDArray[np.int32]], _pointer_to(numba.int32))
 
 
 @functools.cache

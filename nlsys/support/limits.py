@@ -78,4 +78,4 @@ def on_step(time: float, dt: float) -> float:
     True
     """
     whole = round(min(time / dt, FOREVER)) * dt
-    return whole if abs(whole - time) <= 1e-12 * time else time
+    return whole if abs(whole - time) <= 1e-12 * time < math.inf else time

@@ -41,8 +41,7 @@ def tidy(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, max_bytes: int, *, legacy: bool = True) -> str:
-    """Return the tidied text of a UTF-8, UTF-16, UTF-32 or, if `legacy`, Windows-1252 file."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise FileError(f"{path}: this is a folder, not a file")
@@ -54,6 +53,12 @@ def read_text(path: Path, max_bytes: int, *, legacy: bool = True) -> str:
         raise FileError(f"{path}: cannot read it: {reason(error)}") from None
     if too_large or len(data) > max_bytes:
         raise FileError(f"{path}: larger than the limit of {max_bytes >> 20} MiB for such a file")
+    return data
+
+
+def read_text(path: Path, max_bytes: int, *, legacy: bool = True) -> str:
+    """Return the tidied text of a UTF-8, UTF-16, UTF-32 or, if `legacy`, Windows-1252 file."""
+    data = read_bytes(path, max_bytes)
     wide = _wide_encoding(data)
     try:
         text = data.decode(wide or "utf-8", "nlsys-cp1252" if legacy and not wide else "strict")

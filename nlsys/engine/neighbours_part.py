@@ -1,0 +1,103 @@
+"""Keeps the index of cable up with the string, and asks it. It is compiled when first needed."""
+
+import math
+
+from nlsys.engine import bytecode as op
+from nlsys.engine import memory as at
+from nlsys.engine import pose
+from nlsys.engine.bytecode import TURTLE
+from nlsys.engine.memory import EXAMPLE, FAULT, RUNNING, Memory, operand
+from nlsys.engine.store import FORM, HEADER, PIECE
+from nlsys.environment import neighbours, pieces
+from nlsys.environment.vectors import norm
+from nlsys.neuron import roles
+from nlsys.support.bundle import Part
+from nlsys.support.jit import helper, signed
+from nlsys.support.symbols import SOMA_KIND
+
+QUESTIONS = ("cable_distance", "cable_direction", "cable_density", "is_free", "commit")
+_DENSITY, _IS_FREE, _COMMIT = range(2, 5)
+# The path that is left out unless the grammar says, in distances looked and in radii.
+_SKIPPED_REACHES, _SKIPPED_RADII = 2, 8
+
+
+def _run(m: Memory, pc: int) -> int:
+    """Run an instruction; or for minus twice a record, lay its piece, and for one less erase it."""
+    if pc >= 0:
+        is_sound = _ask(m, pc)
+        m.state[at.ADDRESS] = pc + op.ASKING * is_sound
+        return RUNNING if is_sound else FAULT
+    index, record = m.state[at.INDEX], -pc >> 1
+    form = m.links[2 * record + FORM]
+    note = record + m.layout[form, op.NOTES] + PIECE
+    if pc & 1:
+        pieces.erase(index, signed(m.words[note]))
+    else:
+        m.words[note] = _lay(m, record, form, signed(m.words[note]))
+    m.state[at.CRAMPED] = pieces.is_cramped(index)
+    return RUNNING
+
+
+PART = Part(_run, EXAMPLE)
+
+
+@helper
+def _lay(m: Memory, record: int, form: int, piece: int) -> int:
+    """The turtle stands at the record, and has not passed it yet."""
+    r, values = m.r, record + HEADER
+    start = end = pose.vector(r, TURTLE)
+    near = far = m.words[values]
+    kind, parent, distance = signed(r[TURTLE + op.KIND]), signed(r[TURTLE + op.PIECE]), 0.0
+    if m.layout[form, op.ROLE] == roles.SOMA:
+        near = far = _soma_radius(m, values, signed(m.layout[form, op.WIDTH]))
+        kind, parent = SOMA_KIND, 0
+    elif parent:
+        start, near = pose.vector(r, TURTLE + op.SAMPLE_POSITION), r[TURTLE + op.RADIUS]
+        distance = r[TURTLE + op.DISTANCE] + pose.edge(r)
+    marks = m.state[at.CELL], kind, parent
+    return pieces.lay(m.state[at.INDEX], piece, marks, start, end, (near, far), distance)
+
+
+@helper
+def _soma_radius(m: Memory, values: int, width: int) -> float:
+    """Return the radius of a sphere about the turtle that holds a `G` of any shape."""
+    radius = m.words[values]
+    if width == 2:
+        return math.hypot(radius, m.words[values + 1] / 2)
+    if width == 3:
+        return max(radius, m.words[values + 1], m.words[values + 2])
+    for point in range(values, values + width - 2, 3):
+        radius = max(radius, norm(pose.vector(m.words, point)))
+    return radius
+
+
+@helper
+def _ask(m: Memory, pc: int) -> bool:
+    r, code, index = m.r, m.code, m.state[at.INDEX]
+    question, to, frame = operand(code, pc + 1), operand(code, pc + 2), operand(code, pc + 3)
+    if question == _COMMIT:
+        pieces.commit(index)
+        return True
+    p = r[operand(code, pc + 4)], r[operand(code, pc + 5)], r[operand(code, pc + 6)]
+    reach, skip = r[operand(code, pc + 7)], r[operand(code, pc + 10)]
+    whose, kind = signed(r[operand(code, pc + 8)]), signed(r[operand(code, pc + 9)])
+    piece, start = signed(r[frame + op.PIECE]), p
+    if question == _IS_FREE and piece:
+        start, reach = pose.vector(r, frame + op.SAMPLE_POSITION), max(reach, r[frame + op.RADIUS])
+    if skip < 0:
+        skip = reach * (_SKIPPED_RADII if question == _IS_FREE else _SKIPPED_REACHES)
+        # However thin the cable, it touches the edge before it.
+        skip = max(skip, 1e-9)
+    if not math.isfinite(norm(p) + norm(start) + reach * reach):
+        return False
+    asker = neighbours.Asker(index, m.state[at.CELL], piece, whose, kind, skip)
+    if question == _IS_FREE:
+        is_free, work = neighbours.is_free(asker, start, p, reach)
+        r[to] = is_free
+    elif question == _DENSITY:
+        r[to], work = neighbours.density(asker, p, reach)
+    else:
+        r[to], direction, work = neighbours.nearest(asker, p, reach)
+        pose.put(r, to + 1, direction)
+    m.state[at.FUEL] -= 2 * work
+    return math.isfinite(r[to])

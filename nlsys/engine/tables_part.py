@@ -1,0 +1,31 @@
+"""The instruction for distributions and curves. It is compiled when a grammar first has any."""
+
+import math
+
+from nlsys.engine import bytecode as op
+from nlsys.engine import memory as at
+from nlsys.engine.memory import EXAMPLE, FAULT, RUNNING, Memory, operand
+from nlsys.environment import knots
+from nlsys.support.bundle import Part
+from nlsys.support.jit import floats_at, signed
+
+
+def _run(m: Memory, pc: int) -> int:
+    r, code = m.r, m.code
+    question, to = signed(operand(code, pc + 1)), operand(code, pc + 2)
+    table = floats_at(signed(r[operand(code, pc + 3)]))
+    x, group = r[operand(code, pc + 4)], knots.group_of(table, r[operand(code, pc + 5)])
+    if question >= op.BOUNDED:
+        high, last = r[operand(code, pc + 6)], knots.group_of(table, r[operand(code, pc + 7)])
+        r[to], r[to + 1], work = knots.extremes(table, group, last, question - op.BOUNDED, x, high)
+        m.state[at.FUEL] -= 4 * work
+    else:
+        r[to] = knots.answer(table, group, question, x) + 0.0
+        if not math.isfinite(r[to]):
+            m.state[at.ADDRESS] = pc
+            return FAULT
+    m.state[at.ADDRESS] = pc + op.ASKING
+    return RUNNING
+
+
+PART = Part(_run, EXAMPLE)

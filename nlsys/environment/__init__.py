@@ -1,0 +1,1 @@
+"""The surroundings that neurons grow in: regions, fields, tables, other cable, and messages."""

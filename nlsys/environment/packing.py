@@ -1,0 +1,40 @@
+"""Turns what a grammar declares into arrays, and locates what is wrong with its data."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.environment.grids import pack_grid, pack_resource
+from nlsys.environment.regions import pack_region
+from nlsys.environment.tables import pack_table
+from nlsys.language.checked import Grammar
+from nlsys.language.declared import Declared, Grid, Region, Resource, Table
+from nlsys.language.diagnostics import Report
+from nlsys.support.errors import FileError
+
+Packed = dict[Declared, NDArray[np.float64]]
+
+
+def pack(grammar: Grammar) -> Packed:
+    """Return an array for each declaration, and for the region that cells are placed in."""
+    report, packed, causes = Report(), Packed(), set()
+    for each in grammar.declared + ([grammar.placement.region] if grammar.placement else []):
+        try:
+            packed[each] = _array(each)
+        except FileError as error:
+            # A bad mesh would come up again in each region that builds on it.
+            if str(error) not in causes or isinstance(each, Table):
+                report.error(each.span, str(error))
+            causes.add(str(error))
+    report.stop_if_failed()
+    return packed
+
+
+def _array(declared: Declared) -> NDArray[np.float64]:
+    if isinstance(declared, Table):
+        return pack_table(declared)
+    if isinstance(declared, Region):
+        return pack_region(declared)
+    if isinstance(declared, Grid):
+        return pack_grid(declared)
+    assert isinstance(declared, Resource)
+    return pack_resource(declared)

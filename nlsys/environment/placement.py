@@ -1,0 +1,92 @@
+"""Puts somata in a region without overlap, or reads where they are to stand."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.environment.regions import bounds_of
+from nlsys.environment.sheets import Sheet
+from nlsys.support.errors import SettingError
+
+Floats = NDArray[np.float64]
+
+# A region is full when this many points in a row find no room in it.
+MAX_MISSES = 200_000
+_LEAST_BATCH = 512
+# Somata within this factor of each other are placed as if all were the largest of them.
+_ALIKE = 1.05
+
+
+class Placer:
+    """Adds spheres one by one, each uniformly among the places that are left."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random = random
+        self._placed: list[tuple[Floats, float]] = []
+
+    def place(self, name: str, region: Floats, radii: Floats, apart: float) -> Floats:
+        """Return centres that are `apart`, for somata that lie wholly within the region."""
+        box, centers = bounds_of(region), np.empty((len(radii), 3))
+        if not np.isfinite(box).all():
+            raise SettingError(
+                f"the region '{name}' has no end, so cells cannot be spread in it; "
+                "join it to one that has, as in 'layer(0, 100) and cylinder(50, 1000)'"
+            )
+        sizes, done = np.floor(np.log(radii + 1e-9) / np.log(_ALIKE)), 0
+        for size in np.unique(sizes)[::-1]:
+            (members,) = np.nonzero(sizes == size)
+            radius = float(radii[members].max())
+            found = self._fill(region, box, len(members), radius, max(radius, apart / 2))
+            if len(found) < len(members):
+                spacing = f" and {apart:g} µm apart" * (apart > 2 * radius)
+                raise SettingError(
+                    f"the region '{name}' is too small for its somata: only {done + len(found):,} "
+                    f"of {len(radii):,} found room, at a radius of {radius:.3g} µm{spacing}; "
+                    "enlarge it, or grow fewer cells"
+                )
+            centers[members], done = found, done + len(members)
+        return centers
+
+    def _fill(self, region: Floats, box: Floats, count: int, radius: float, room: float) -> Floats:
+        from scipy.spatial import KDTree
+
+        from nlsys.environment.walls import wall_distances
+
+        found, misses = np.empty((0, 3)), 0
+        earlier = [(KDTree(points), other) for points, other in self._placed]
+        while len(found) < count and misses < MAX_MISSES and (box[0] <= box[1]).all():
+            batch = max(_LEAST_BATCH, len(found), misses)
+            points = box[0] + (box[1] - box[0]) * self._random.random((batch, 3))
+            points = points[wall_distances(region, points) >= radius]
+            for tree, other in (*earlier, (KDTree(found), room)):
+                points = points[tree.query(points, distance_upper_bound=room + other)[0] == np.inf]
+            points = points[: min(count - len(found), max(_LEAST_BATCH, len(found)))]
+            is_kept = np.ones(len(points), bool)
+            for first, second in sorted(KDTree(points).query_pairs(2 * room)):
+                is_kept[second] &= not is_kept[first]
+            found = np.concatenate([found, points[is_kept]])
+            misses = 0 if len(points) else misses + batch
+        self._placed.append((found, room))
+        return found
+
+
+def overlaps(centers: Floats, radii: Floats) -> NDArray[np.intp]:
+    """Return the pairs of spheres that overlap."""
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(centers).query_pairs(2 * radii.max(initial=0), output_type="ndarray")
+    distances = np.linalg.norm(centers[pairs[:, 0]] - centers[pairs[:, 1]], axis=1)
+    return pairs[distances < radii[pairs].sum(axis=1) * (1 - 1e-9)]
+
+
+def read_positions(path: Path, types: list[str]) -> tuple[Floats, list[int] | None]:
+    """Return a table's points, and which of the types each is if it says."""
+    sheet = Sheet(path, ["x", "y", "z"], optional=["type"] * (len(types) > 1))
+    points = np.column_stack([sheet.numbers(axis) for axis in "xyz"])
+    if "type" not in sheet.cells:
+        return points, None
+    for line, name in zip(sheet.lines, sheet.cells["type"], strict=True):
+        if name not in types:
+            sheet.fail(line, f"the type {name[:40]!r} is none of those grown: {', '.join(types)}")
+    return points, [types.index(name) for name in sheet.cells["type"]]

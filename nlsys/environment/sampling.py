@@ -1,0 +1,54 @@
+"""Reads a packed grid between its nodes, and notes what is taken from a resource."""
+
+from nlsys.environment.grids import MARGIN, ORIGIN, OUTSIDE, SHAPE, SPACING, VALUES
+from nlsys.neuron.rotation import Vector
+from nlsys.support.jit import Floats, helper, signed, subroutine
+
+
+@helper
+def _place(grid: Floats, axis: int, x: float) -> tuple[int, float, bool]:
+    """Return the node below x, the share of the way to the next, and whether x is outside."""
+    last, place = grid[SHAPE + axis] - 1, (x - grid[ORIGIN + axis]) / grid[SPACING + axis]
+    is_outside = last > 0 and max(-place, place - last) > grid[MARGIN]
+    place = min(max(place, 0.0), last)
+    return signed(place), place - signed(place), is_outside
+
+
+@subroutine
+def sample(grid: Floats, p: Vector, taking: float) -> float:
+    """Return the trilinear value at a point. What is taken is spread with the same weights."""
+    i, u, is_beside = _place(grid, 0, p[0])
+    j, v, is_above = _place(grid, 1, p[1])
+    k, w, is_behind = _place(grid, 2, p[2])
+    if is_beside or is_above or is_behind:
+        return grid[OUTSIDE]
+    rows, columns, value = signed(grid[SHAPE + 1]), signed(grid[SHAPE + 2]), 0.0
+    for corner in range(8):
+        a, b, c = corner >> 2, corner >> 1 & 1, corner & 1
+        weight = (u if a else 1 - u) * (v if b else 1 - v) * (w if c else 1 - w)
+        if weight:
+            node = VALUES + ((i + a) * rows + j + b) * columns + k + c
+            value += weight * grid[node]
+            if taking:
+                grid[node + signed(grid[SHAPE]) * rows * columns] += weight * taking
+    return value
+
+
+@subroutine
+def extremes(grid: Floats, low: Vector, high: Vector) -> tuple[float, float, int]:
+    """Return bounds on the value within a box, and how many nodes that took."""
+    least = most = sample(grid, low, 0.0)
+    first = last = (0, 0, 0)
+    for axis in range(3):
+        start, _, is_below = _place(grid, axis, low[axis])
+        stop, share, is_above = _place(grid, axis, high[axis])
+        first, last = (first[1], first[2], start), (last[1], last[2], stop + (share > 0))
+        if is_below or is_above:
+            least, most = min(least, grid[OUTSIDE]), max(most, grid[OUTSIDE])
+    rows, columns, count = signed(grid[SHAPE + 1]), signed(grid[SHAPE + 2]), 0
+    for i in range(first[0], last[0] + 1):
+        for j in range(first[1], last[1] + 1):
+            for k in range(first[2], last[2] + 1):
+                value = grid[VALUES + (i * rows + j) * columns + k]
+                least, most, count = min(least, value), max(most, value), count + 1
+    return least, most, count

@@ -1,0 +1,153 @@
+"""Cells of one seed that grow together: where they stand, and their run."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.engine.growth import Grown, generator
+from nlsys.engine.together import Member, Together
+from nlsys.environment.placement import Placer, overlaps
+from nlsys.environment.regions import pack_region
+from nlsys.language.declared import Placement, Region, Shape
+from nlsys.neuron.provenance import Provenance
+from nlsys.neuron.soma import Soma
+from nlsys.neuron.string import String
+from nlsys.neuron.turtle import interpret
+from nlsys.runs.run import ORDERING, PLACING, Run, moments, naming
+from nlsys.runs.threads import checkpoint
+from nlsys.support.errors import GrowthError, NlsysWarning
+from nlsys.support.limits import Schedule
+from nlsys.support.symbols import SOMA
+from nlsys.support.text import counted
+
+Floats = NDArray[np.float64]
+Cells = Iterator[tuple[String, Provenance]]
+
+# The steps after which a cell is looked at for its soma, and how many cells may speak for a type.
+_TRIAL_STEPS, _TRIALS = (0, 1, 2, 4, 8), 32
+# Where no region is given, each cell has a cube of this side, in µm and in radii of its soma.
+_ROOM, _ROOM_IN_RADII = 40.0, 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class TissueRun:
+    """Lists over the cells. Their runs differ in grammar only."""
+
+    runs: list[Run]
+    origins: Floats
+
+    @property
+    def schedule(self) -> Schedule:
+        """The shortest step, and the latest stop."""
+        schedules = [run.schedule for run in dict.fromkeys(self.runs)]
+        return replace(max(schedules, key=lambda each: each.stop), dt=min(s.dt for s in schedules))
+
+    def grow(self) -> Cells:
+        together = self._start()
+        with naming(self.runs[0].seed, lambda: together.culprit):
+            return self._stamped(together.finish(self.schedule.stop))
+
+    def develop(self, every: float) -> Iterator[tuple[float, Cells]]:
+        last = stop = self.schedule.stop
+        if stop == math.inf:
+            apart = replace(self, runs=[replace(self.runs[0], is_shared=True), *self.runs[1:]])
+            last = max(provenance.time for _, provenance in apart.grow())
+        together = self._start()
+        for time in moments(every, self.schedule.dt, stop, last):
+            with naming(self.runs[0].seed, lambda: together.culprit):
+                grown = together.snapshot(time)
+            yield time, self._stamped(grown)
+
+    def _start(self) -> Together:
+        first = self.runs[0]
+        members = [
+            Member(run.program, generator(run.seed, index), run.schedule, index, tuple(origin))
+            for index, (run, origin) in enumerate(
+                zip(self.runs, self.origins.tolist(), strict=True)
+            )
+        ]
+        order = generator(first.seed, *ORDERING)
+        return Together(members, first.limits, checkpoint, order, first.mailbox())
+
+    def _stamped(self, cells: Iterator[Grown]) -> Cells:
+        return (self.runs[index].stamped(grown, index) for index, grown in enumerate(cells))
+
+
+def _reach(soma: Soma) -> float:
+    """Return the radius of a sphere about the origin that holds a soma."""
+    if soma.contours:
+        return float(np.linalg.norm(np.concatenate(soma.contours), axis=1).max())
+    own = math.hypot(soma.size[0], soma.size[1] / 2) if soma.shape == "cone" else max(soma.size)
+    return own + float(np.linalg.norm(soma.center))
+
+
+def _soma_radius(run: Run, index: int) -> float:
+    """Grow a cell alone until it has a soma. It draws the same one in the tissue."""
+    limits, dt = replace(run.limits, work=1), run.schedule.dt
+    for steps in _TRIAL_STEPS:
+        schedule = Schedule(dt, min(steps * dt, run.schedule.stop), False)
+        try:
+            string, _ = replace(run, schedule=schedule, limits=limits, environment=None).grow(index)
+            if SOMA in string.counts():
+                return max(map(_reach, interpret(string).somata))
+        except GrowthError:
+            # If the fault is real, the run itself will report it.
+            break
+    return 0.0
+
+
+def soma_radii(runs: list[Run]) -> Floats:
+    radii = np.zeros(len(runs))
+    for run in dict.fromkeys(runs):
+        members = [index for index, each in enumerate(runs) if each is run]
+        found = [_soma_radius(run, index) for index in members[:_TRIALS]]
+        rest, is_fixed = members[_TRIALS:], len(set(found)) == 1
+        radii[members] = found + [found[0] if is_fixed else _soma_radius(run, i) for i in rest]
+    return radii
+
+
+def placed(runs: list[Run], placements: dict[Run, Placement | None]) -> Floats:
+    """Return a place for each cell. A type that names no region takes the first that is named."""
+    radii, origins = soma_radii(runs), np.empty((len(runs), 3))
+    named = [(run, each) for run, each in placements.items() if each]
+    groups: dict[Placement, tuple[Floats, list[int]]] = {}
+    if not named:
+        half = math.ceil(max(_ROOM, _ROOM_IN_RADII * radii.max()) * len(runs) ** (1 / 3) / 2)
+        cube = Shape("box", (-half,) * 3 + (half,) * 3)
+        region = Region("cube", next(iter(runs[0].program.routines.values())), (cube,))
+        groups[Placement(region, 0.0)] = pack_region(region), list(range(len(runs)))
+        note = f"no region is given, so the somata are spread in a cube of {2 * half:,} µm"
+        warnings.warn(
+            f"{note}; choose one with --region, or 'place in'", NlsysWarning, stacklevel=2
+        )
+    for index, run in enumerate(runs) if named else ():
+        home, placement = (run, own) if (own := placements[run]) else named[0]
+        groups.setdefault(placement, (home.program.packed[placement.region], []))[1].append(index)
+    placer = Placer(generator(runs[0].seed, *PLACING))
+    for (region, apart), (packed, members) in groups.items():
+        origins[members] = placer.place(region.name, packed, radii[members], apart)
+    return origins
+
+
+def doubt_somata(somata: list[tuple[int, Soma]]) -> None:
+    """Warn of somata that overlap all the same, as given positions or late growth can cause."""
+    if len(somata) < 2:
+        return
+    cells = np.array([index for index, _ in somata])
+    centers, radii = (
+        np.array([s.center for _, s in somata]),
+        np.array([s.radius for _, s in somata]),
+    )
+    pairs = cells[overlaps(centers, radii)]
+    if len(pairs := pairs[pairs[:, 0] != pairs[:, 1]]):
+        first, second = min(sorted(pair) for pair in pairs.tolist())
+        warnings.warn(
+            f"somata overlap in {counted(len(pairs), 'pair')} of cells, such as {first} and "
+            f"{second}; move their positions apart, or write 'place in ... apart distance'",
+            NlsysWarning,
+            stacklevel=2,
+        )

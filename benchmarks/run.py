@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from harness import HERE, W1, Figure, ceiling, in_turns, rate, ratio, user_time
+from together import together
 
 import nlsys
 
@@ -145,7 +146,9 @@ def start(folder: Path) -> Iterator[Figure]:
 
 def main(wanted: list[str]) -> int:
     # A child's peak memory starts at its parent's, so that comes before this process has grown.
-    benchmarks = {each.__name__: each for each in (memory, speed, tropism, retraction, start)}
+    benchmarks = {
+        each.__name__: each for each in (memory, together, speed, tropism, retraction, start)
+    }
     if unknown := set(wanted) - set(benchmarks):
         sys.exit(f"no benchmark is named {min(unknown)}; there are {', '.join(benchmarks)}")
     all_met = True

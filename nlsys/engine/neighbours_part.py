@@ -12,13 +12,15 @@ from nlsys.environment import neighbours, pieces
 from nlsys.environment.vectors import norm
 from nlsys.neuron import roles
 from nlsys.support.bundle import Part
-from nlsys.support.jit import helper, signed
+from nlsys.support.jit import helper, integers_at, prefetch, signed
 from nlsys.support.symbols import SOMA_KIND
 
 QUESTIONS = ("cable_distance", "cable_direction", "cable_density", "is_free", "commit")
 _DENSITY, _IS_FREE, _COMMIT = range(2, 5)
 # The path that is left out unless the grammar says, in distances looked and in radii.
 _SKIPPED_REACHES, _SKIPPED_RADII = 2, 8
+# An index of fewer stays in the processor's cache.
+_CACHED_PIECES = 50_000
 
 
 def _run(m: Memory, pc: int) -> int:
@@ -90,6 +92,7 @@ def _ask(m: Memory, pc: int) -> bool:
         skip = max(skip, 1e-9)
     if not math.isfinite(norm(p) + norm(start) + reach * reach):
         return False
+    _foresee(m, index)
     asker = neighbours.Asker(index, m.state[at.CELL], piece, whose, kind, skip)
     if question == _IS_FREE:
         is_free, work = neighbours.is_free(asker, start, p, reach)
@@ -101,3 +104,21 @@ def _ask(m: Memory, pc: int) -> bool:
         pose.put(r, to + 1, direction)
     m.state[at.FUEL] -= 2 * work
     return math.isfinite(r[to])
+
+
+@helper
+def _foresee(m: Memory, index: int) -> None:
+    """The next cones will ask too. In a large tissue, waiting for memory takes most of the time."""
+    cursor, header = m.state[at.CURSOR], integers_at(index)
+    if header[pieces.FORESEEN] == cursor or header[pieces.USED] < _CACHED_PIECES:
+        return
+    header[pieces.FORESEEN] = cursor
+    for ahead in range(min(4, m.state[at.LIVE] - cursor)):
+        record = signed(m.live[m.state[at.ROW], cursor + ahead])
+        form = m.links[2 * record + FORM]
+        if ahead == 3:
+            for word in range(8, m.layout[form, op.SIZE] + 7, 8):
+                prefetch(m.words, record + word)
+        elif m.layout[form, op.FRAME]:
+            place = pose.vector(m.words, record + HEADER + m.layout[form, op.WIDTH])
+            pieces.foresee(index, place, 2 - ahead)

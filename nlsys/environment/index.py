@@ -13,7 +13,9 @@ _MOST_PIECES = 1 << 29
 # µm, where the grammar does not say how far it looks.
 _USUAL_REACH = 2.0
 # Passing over an entry is far cheaper than opening another cell.
-_CELL_IN_REACHES, _LARGEST_CELL = 5, 40.0
+_CELL_IN_REACHES, _LARGEST_CELL = 4, 40.0
+# A search goes a little too far, so that it also serves the next question about a spot nearby.
+_SPARE = 1.25
 
 
 def _enlarged(array: NDArray[np.int64], used: int, words: int) -> NDArray[np.int64]:
@@ -32,7 +34,8 @@ class Index:
         self._header = header = np.zeros(at.HEADER, np.int64)
         header[[at.USED, at.USED_BLOCKS, at.IS_ALONE]] = 1, 1, is_alone
         reach = min(reaches, default=_USUAL_REACH)
-        header.view(float)[at.SIZE] = min(max(_CELL_IN_REACHES * reach, 1e-3), _LARGEST_CELL)
+        size = min(max(_CELL_IN_REACHES * reach, 1e-3), _LARGEST_CELL)
+        header.view(float)[[at.SIZE, at.NEAR]] = size, _SPARE * size / _CELL_IN_REACHES
         self._pieces = _enlarged(header, 0, _FIRST * at.WORDS)
         self._blocks = _enlarged(header, 0, _FIRST * at.BLOCK)
         self._table, self._pending = _enlarged(header, 0, _FIRST), np.zeros(_FIRST, np.int32)

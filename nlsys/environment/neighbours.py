@@ -77,7 +77,7 @@ def _is_recent(index: int, mine: int, piece: int, skip: float) -> bool:
 def nearest(asker: Asker, p: Vector, within: float) -> tuple[float, Vector, int]:
     """Return the distance to the nearest surface, the direction to its axis, and the work."""
     index, work = asker.address, 0
-    reach = min(within, floats_at(index)[pieces.SIZE] / 4)
+    reach = floats_at(index)[pieces.NEAR]
     while True:
         best, way = within, (0.0, 0.0, 0.0)
         count, done = pieces.gather(index, p, reach)

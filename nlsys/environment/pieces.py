@@ -54,10 +54,12 @@ LEVELS = 64
     IS_ALONE,
     TOP,  # the first level from which on all are empty
     LISTED,  # pieces in FOUND, or -1 if that is out of date
+    FORESEEN,  # the module at which memory was last asked for ahead
     SIZE,  # of a cell of the finest grid
+    NEAR,  # the radius of the first search for what is nearest
     REACH,  # of the ball that they were listed for
     CENTER,
-) = range(22)
+) = range(24)
 # The greatest on each level, or 0.
 EXTENTS = CENTER + 3
 HEADER = EXTENTS + LEVELS
@@ -288,6 +290,25 @@ def service(index: int, old_table: NDArray[np.int64]) -> None:
 
 
 @subroutine
+def foresee(index: int, p: Vector, depth: int) -> None:
+    """Ask for what a search here would read: its slots, their first blocks, or their second."""
+    h, sizes = integers_at(index), floats_at(index)
+    wide = (min(sizes[REACH], sizes[NEAR]) + sizes[EXTENTS]) / sizes[SIZE]
+    x, y, z = p[0] / sizes[SIZE], p[1] / sizes[SIZE], p[2] / sizes[SIZE]
+    if not abs(x) + abs(y) + abs(z) < _MOST_CELLS:
+        return
+    for i in range(math.floor(x - wide), math.floor(x + wide) + 1):
+        for j in range(math.floor(y - wide), math.floor(y + wide) + 1):
+            for k in range(math.floor(z - wide), math.floor(z + wide) + 1):
+                address = h[TABLE] + 8 * (_key(0, i, j, k) & h[SLOTS] - 1)
+                if depth > 0:
+                    address = h[BLOCKS] + 8 * BLOCK * (integers_at(address)[0] & _LOWER)
+                if depth > 1:
+                    address = h[BLOCKS] + 8 * (integers_at(address)[LINK] & -8)
+                prefetch_at(address)
+
+
+@subroutine
 def gather(index: int, p: Vector, reach: float) -> tuple[int, int]:
     """List at least all pieces that come within reach of a point. Returns their count and the work.
 
@@ -297,7 +318,7 @@ def gather(index: int, p: Vector, reach: float) -> tuple[int, int]:
     # A cone mostly asks several things about one spot, and one search then serves them all.
     if h[LISTED] >= 0 and norm(minus(p, at(sizes, CENTER))) + reach <= sizes[REACH]:
         return h[LISTED], h[LISTED]
-    reach, h[LISTED] = max(reach, sizes[SIZE] / 4), -1
+    h[LISTED] = -1
     blocks, found, count, work = integers_at(h[BLOCKS]), marks_at(h[FOUND]), 0, 0
     table, size = integers_at(h[TABLE]), sizes[SIZE] / 4
     for level in range(h[TOP]):
@@ -315,12 +336,6 @@ def gather(index: int, p: Vector, reach: float) -> tuple[int, int]:
         xs = range(math.floor(x - wide), math.floor(x + wide) + 1)
         ys = range(math.floor(y - wide), math.floor(y + wide) + 1)
         zs = range(math.floor(z - wide), math.floor(z + wide) + 1)
-        # Asking for all blocks first lets them arrive together.
-        for i in xs:
-            for j in ys:
-                for k in zs:
-                    likely = table[_key(level, i, j, k) & h[SLOTS] - 1] & _LOWER
-                    prefetch_at(h[BLOCKS] + 8 * BLOCK * likely)
         # An entry's midpoint is known to within one 256th of a cell.
         slack = 256 * reach / size + 1
         for i in xs:

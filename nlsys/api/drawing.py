@@ -1,17 +1,36 @@
-"""Shows neurons: as meshes, and as the files that are looked at rather than read back."""
+"""Shows neurons: as meshes, in windows and notebooks, and as files that are not read back."""
 
+import base64
+import html
+import io
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.provenance import Provenance
-from nlsys.render import output
+from nlsys.render import output, window
+from nlsys.render.scene import Cell, Scene
+from nlsys.render.settings import Look, TooLargeError, tell
+from nlsys.support import atomic
 from nlsys.support.errors import SettingError
-from nlsys.support.paths import PathLike, as_path
+from nlsys.support.limits import quantity
+from nlsys.support.paths import NEUROML_SUFFIX, PathLike, as_path
+from nlsys.support.scenery import Boundary, Field, Scenery
+from nlsys.support.version import __version__
 
 if TYPE_CHECKING:
     import pyvista
+
+# A notebook keeps what it shows, so a cell with more samples and spines is only a picture there.
+_MOST_IN_A_NOTEBOOK = 60_000
+_SNAPSHOT_LABEL = re.compile(r"-(step\d+|time[\d.]+)$")
 
 
 class Drawable(ABC):
@@ -24,38 +43,169 @@ class Drawable(ABC):
     @abstractmethod
     def morphology(self) -> Morphology: ...
 
-    def mesh(self, *, sides: int = 12, spines: bool = True) -> "pyvista.PolyData":
-        """Return the surface in µm, with `sides` faces around each tube."""
+    def mesh(self, **settings: Any) -> "pyvista.PolyData":
+        """Return the surface in µm. The settings are those of `nlsys.draw`."""
         from nlsys.render.mesh import mesh_of
 
-        return mesh_of(self.morphology, sides=sides, spines=spines)
+        return mesh_of([Cell(self.name, self.morphology)], Look.of(settings))
+
+    def show(self, **settings: Any) -> None:
+        """Open a window, and return when it is closed. The settings are those of `nlsys.draw`."""
+        draw(self, show=True, **settings)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        """Give Jupyter the page, and a picture for wherever scripts do not run."""
+        from nlsys.render.page import page_of
+        from nlsys.render.picture import write_picture
+
+        scene, picture, bundle = Scene([Cell(self.name, self.morphology)]), io.BytesIO(), {}
+        with suppress(TooLargeError):
+            write_picture(scene, Look(size=600), picture)
+            bundle["image/png"] = base64.b64encode(picture.getvalue()).decode()
+        if len(self.morphology) + len(self.morphology.spines) <= _MOST_IN_A_NOTEBOOK:
+            bundle["text/html"] = (
+                f'<iframe srcdoc="{html.escape(page_of(scene, Look()))}" sandbox="allow-scripts" '
+                'style="width: 100%; height: 520px; border: 0"></iframe>'
+            )
+        return bundle
 
     @property
     def _seed(self) -> int | None:
         return self.provenance.seed if self.provenance else None
 
 
+Snapshot = tuple[float, Drawable | Iterable[Drawable]]
+
+
 def draw(
-    neurons: Drawable | Iterable[Drawable],
-    path: PathLike,
+    neurons: Drawable | Iterable[Drawable] | Iterable[Snapshot],
+    path: PathLike | None = None,
     *,
-    sides: int = 12,
-    spines: bool = True,
-    view: str = "auto",
-    size: int = 1600,
-    dashed: bool = False,
+    scenery: Iterable[Scenery] = (),
+    show: bool = False,
+    **settings: Any,
 ) -> None:
-    """Write a mesh or a picture. Several neurons are laid out on a grid."""
-    path = as_path(path)
-    cells: list[tuple[str, Morphology]] = []
-    seeds = set()
-    for neuron in neurons if isinstance(neurons, Iterable) else [neurons]:
+    """Write a mesh, picture, movie, page or NeuroML file by its suffix, or open a window.
+
+    `neurons` is one neuron, several, or snapshots: pairs of a time and a neuron or a list of them.
+    The settings are the flags of `nlsys render`: layout, style, spines, spine_style, color,
+    min_radius, watertight, quality, sides, view, size, background, dashed and fps.
+    """
+    look, target = Look.of(settings), None if path is None else as_path(path)
+    output.check_request(target, look, show)
+    things = list(scenery) if isinstance(scenery, Iterable) else [scenery]
+    for thing in things:
+        if not isinstance(thing, Boundary | Field):
+            raise SettingError(f"scenery is boundaries and fields, not {type(thing).__name__}")
+    cells, originals, settled = _cast(neurons, target, look)
+    seeds = {neuron._seed for neuron in originals}
+    seed = seeds.pop() if len(seeds) == 1 else None
+    # STL has 80 bytes for this, which any seed fits in.
+    note = f"nlsys {__version__}; lengths in um" + ("" if seed is None else f"; seed {seed}")
+    scene = Scene(cells, things, note)
+    if target and not show:
+        output.note_unheeded(target, look)
+    if target and target.suffix.lower() == NEUROML_SUFFIX:
+        _write_neuroml(originals, target)
+    elif target:
+        output.render(scene, settled, target)
+    if show:
+        window.plotter_of(scene, settled).show()
+
+
+def _write_neuroml(neurons: list["_Seen"], path: Path) -> None:
+    from nlsys.formats import neuroml
+
+    cells = [(each.name, each.morphology, each.provenance) for each in neurons]
+    text, notes = neuroml.dumps(cells, path.stem)
+    atomic.write_text(path, text)
+    for note in notes:
+        tell(f"{path}: {note}")
+
+
+class _Seen(Drawable):
+    """What drawing needs of a neuron, which lets its string go."""
+
+    def __init__(self, neuron: object) -> None:
         if not isinstance(neuron, Drawable):
             raise SettingError(f"only neurons can be drawn, not {type(neuron).__name__}")
-        output.check_target(path, len(cells) + 1)
-        cells.append((neuron.name, neuron.morphology))
-        seeds.add(neuron._seed)
-    seed = seeds.pop() if len(seeds) == 1 else None
-    output.render(
-        cells, path, sides=sides, spines=spines, view=view, size=size, dashed=dashed, seed=seed
-    )
+        self.name, self.provenance = str(neuron.name), neuron.provenance
+        self._morphology = neuron.morphology
+
+    @property
+    def morphology(self) -> Morphology:
+        return self._morphology
+
+
+def _cast(neurons: object, path: Path | None, look: Look) -> tuple[list[Cell], list[_Seen], Look]:
+    """Return the cells, numbered so that the snapshots of one share a number, and their layout."""
+    cells: list[Cell] = []
+    seen: list[_Seen] = []
+    # By where a neuron came from: its cell, the last time that it was met.
+    latest: dict[object, Cell] = {}
+    tissues: set[tuple[str | None, int | None]] = set()
+    count, is_timed, in_turn = 0, False, not path or output.shows_time(path)
+    settled = look
+    for origin, time, neuron in _arrivals(neurons):
+        cell = Cell(neuron.name, neuron.morphology, count, time)
+        if isinstance(origin, int):
+            is_timed = True
+            cell = cell if in_turn else cell._replace(name=f"{cell.name}, t = {time:.6g}")
+        if time is not None and origin in latest and _is_same_cell(latest[origin], cell):
+            cell = cell._replace(number=latest[origin].number)
+        latest[origin], count = cell, max(count, cell.number + 1)
+        cells.append(cell)
+        seen.append(neuron)
+        tissue = neuron.provenance.tissue if neuron.provenance else None, neuron._seed
+        if tissue not in tissues:
+            tissues.add(tissue)
+            settled = look.laid_out(len(tissues) == 1 and tissue[0] is not None)
+        if path:
+            output.check_target(path, settled, count if in_turn else len(cells))
+    if not cells:
+        raise SettingError(f"{path}: there is no neuron to draw" if path else "there is no neuron")
+    if in_turn or settled.layout == "place":
+        cells = [cell._replace(name=_SNAPSHOT_LABEL.sub("", cell.name)) for cell in cells]
+    snapshots = Counter(cell.number for cell in cells)
+    cells = [cell if snapshots[cell.number] > 1 else cell._replace(time=None) for cell in cells]
+    return cells if is_timed else _in_step(cells), seen, settled
+
+
+def _is_same_cell(before: Cell, cell: Cell) -> bool:
+    """An adult repeats its last time. So do the parts of one neuron, but those differ."""
+    if before.time != cell.time:
+        return True
+    return before.morphology.points.tobytes() == cell.morphology.points.tobytes()
+
+
+def _in_step(cells: list[Cell]) -> list[Cell]:
+    """Show a cell that became adult between two snapshots from the later one on."""
+    timed = [(cell.number, cell.time) for cell in cells if cell.time is not None]
+    ends = dict(sorted(timed))
+    times = sorted({time for number, time in timed if time < ends[number]})
+    times.append(max(ends.values(), default=0.0))
+    return [
+        cell if cell.time is None else cell._replace(time=times[bisect_left(times, cell.time)])
+        for cell in cells
+    ]
+
+
+def _arrivals(neurons: object) -> Iterator[tuple[object, float | None, _Seen]]:
+    """Yield each neuron with what tells it from other cells, and its time if that is known."""
+    for item in neurons if isinstance(neurons, Iterable) else [neurons]:
+        if isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], Real):
+            time = quantity("a snapshot's time", item[0], may_be_zero=True)
+            for place, neuron in enumerate(item[1] if isinstance(item[1], Iterable) else [item[1]]):
+                yield place, time, _Seen(neuron)
+        elif stamp := (seen := _Seen(item)).provenance:
+            origin = (
+                stamp.digest,
+                stamp.seed,
+                stamp.index,
+                stamp.dt,
+                stamp.tissue,
+                repr(stamp.params),
+            )
+            yield origin, stamp.time, seen
+        else:
+            yield None, None, seen

@@ -1,15 +1,23 @@
 """`nlsys render`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import nlsys
 from nlsys.cli.inputs import Inputs
 from nlsys.cli.options import Growth, option
+from nlsys.cli.snapshots import Every
 from nlsys.render import output
-from nlsys.support.errors import SettingError
-from nlsys.support.paths import as_path
+from nlsys.render.settings import CHOICES, VIEWS, Look, flag
+from nlsys.support.paths import as_path, is_folder
+
+# About as many frames as a movie of growth gets without --every.
+_FRAMES = 60
+
+
+def _choice(name: str, help: str, *aliases: str) -> Any:
+    return option(flag(name), *aliases, metavar="|".join(CHOICES[name]), help=help)
 
 
 def render(
@@ -18,36 +26,72 @@ def render(
         str, typer.Argument(metavar="INPUT", help="A grammar, a saved neuron or a folder of them.")
     ],
     out: Annotated[
-        str,
+        str | None,
         option(
-            "-o", "--output", metavar="OUT", help="A .png, .svg, .ply, .stl, .obj, .vtp or .glb."
+            "-o",
+            "--output",
+            metavar="OUT",
+            help="A .png, .svg, .gif, .mp4, .html, .ply, .stl, .obj, .vtp, .glb or .nml.",
         ),
-    ],
-    sides: Annotated[int, option("--sides", metavar="N", help="Faces around a tube.")] = 12,
+    ] = None,
+    show: Annotated[bool, typer.Option("--show", help="Open a window.")] = False,
+    layout: Annotated[
+        str, _choice("layout", "On a grid, or in place like a tissue.")
+    ] = Look.layout,
+    style: Annotated[str, _choice("style", "How the cable is drawn.")] = Look.style,
     no_spines: Annotated[bool, typer.Option("--no-spines", help="Leave the spines out.")] = False,
+    spine_style: Annotated[str, _choice("spine_style", "How spines are drawn.")] = Look.spine_style,
+    color: Annotated[str, _choice("color", "What colour stands for.", "--colour")] = Look.color,
+    min_radius: Annotated[
+        float, option("--min-radius", metavar="UM", help="Thicken whatever is thinner.")
+    ] = Look.min_radius,
+    watertight: Annotated[
+        bool, typer.Option("--watertight", help="Make a mesh one closed surface for each cell.")
+    ] = False,
+    quality: Annotated[str, _choice("quality", "How fine a mesh is.")] = Look.quality,
+    sides: Annotated[
+        int | None, option("--sides", metavar="N", help="Faces around a tube, not the quality's.")
+    ] = None,
     view: Annotated[
-        str, option("--view", metavar="|".join(output.VIEWS), help="The plane of a picture.")
+        str, option("--view", metavar="|".join([*VIEWS, "AZ,EL"]), help="A plane, or two angles.")
     ] = "auto",
     size: Annotated[
-        int, option("--size", metavar="PIXELS", help="A picture's longer side.")
-    ] = 1600,
+        int | None,
+        option("--size", metavar="PIXELS", help="The longer side.  [default: 1600; a movie 800]"),
+    ] = None,
+    background: Annotated[
+        str, option("--background", metavar="COLOUR", help="A name, a code, or none.")
+    ] = Look.background,
     dashed: Annotated[
         bool, typer.Option("--dashed", help="In a picture, dash the sections that end in a fork.")
     ] = False,
+    fps: Annotated[int, option("--fps", metavar="N", help="Frames a second.")] = Look.fps,
 ) -> None:
-    """Write a picture or a mesh. Several neurons are laid out on a grid."""
-    path = as_path(out)
-    output.check_target(path, growth.count or 1)
-    output.check_settings(sides=sides, view=view, size=size)
+    """Write a picture, a movie, a page, a mesh or NeuroML, or open a window."""
+    settings: dict[str, Any] = {"layout": layout, "style": style, "spines": not no_spines}
+    settings |= {"spine_style": spine_style, "color": color, "min_radius": min_radius}
+    settings |= {"watertight": watertight, "quality": quality, "sides": sides, "view": view}
+    settings |= {"size": size, "background": background, "dashed": dashed, "fps": fps}
+    path, look = None if out is None else as_path(out), Look(**settings)
+    # Saved cells may turn out to be a tissue, too.
+    look = look.laid_out(growth.together or is_folder(name))
+    output.check_request(path, look, show, growth.count or 1)
     inputs = Inputs([name], growth)
     inputs.note_unheeded(but="-n")
-    inputs.keep_first(growth.count or inputs.count)
-    if inputs.count > output.MAX_SHEET:
-        raise SettingError(
-            f"{name}: holds {inputs.count:,} neurons, but one file shows at most "
-            f"{output.MAX_SHEET}; add -n to draw only the first few"
-        )
-    neurons = inputs.neurons()
-    nlsys.draw(
-        neurons, path, sides=sides, spines=not no_spines, view=view, size=size, dashed=dashed
-    )
+    if not inputs.runs:
+        inputs.keep_first(growth.count or inputs.count)
+    if path and not output.shows_time(path):
+        output.check_target(path, look, inputs.count)
+    if path and output.medium_of(path) == "a movie" and inputs.runs and not growth.snapshots:
+        growth.snapshots = _even_snapshots(inputs)
+    nlsys.draw(inputs.neurons(), path, show=show, **settings)
+
+
+def _even_snapshots(inputs: Inputs) -> Every | None:
+    """Grow the neurons once to find how long they take, and share that time among the frames."""
+    end = max(inputs.each(lambda neuron: neuron.provenance.time if neuron.provenance else 0))
+    schedule = (inputs.tissue or inputs.runs[0]).schedule
+    steps = end / schedule.dt
+    if schedule.is_by_time and steps < _FRAMES:
+        return Every(float(f"{end / _FRAMES:.1g}"), "time") if end else None
+    return Every(max(1, round(steps / _FRAMES)), "steps")

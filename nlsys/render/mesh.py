@@ -1,152 +1,171 @@
-"""Turns a morphology into triangles: tubes, somata and spines, each a closed shell."""
+"""Turns cells into one mesh: overlapping closed shells, lines, or watertight solids."""
 
 import dataclasses
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlsys.neuron.morphology import Morphology
-from nlsys.render.bodies import soma_surface, soma_triangles
-from nlsys.render.edges import edges_of
-from nlsys.render.palette import colours_of
-from nlsys.render.settings import SIDES, TooLargeError
-from nlsys.render.surface import Floats, Surface, ball_profile, frames_along, merged, revolved
-from nlsys.render.tubes import Tubes
-from nlsys.support.limits import whole_number
+from nlsys.render.bodies import soma_sides, soma_surface, soma_triangles
+from nlsys.render.edges import joined
+from nlsys.render.palette import Colouring
+from nlsys.render.parts import Parts, census_of, grid_offsets
+from nlsys.render.scene import Cell
+from nlsys.render.settings import SIDES, Look, TooLargeError
+from nlsys.render.spines import spine_triangles
+from nlsys.render.surface import Floats, Surface, merged
+from nlsys.render.tubes import Tubes, ball_surface, ball_triangles
 
 if TYPE_CHECKING:
     import pyvista
 
-# Such a mesh takes under 2 GB to make and to write.
-MAX_TRIANGLES = 20_000_000
-# In µm: what stands in for a radius of zero, which would leave nothing to see.
-# A neuron with thinner cable than this uses its least radius instead.
-HAIR = 0.05
+# Such a mesh takes under 3 GB to make and to write.
+MAX_FACES = 20_000_000
+# Joining takes about a kilobyte for each triangle of a cell.
+MAX_JOINED = 4_000_000
 
 
-def mesh_of(morphology: Morphology, *, sides: int = 12, spines: bool = True) -> "pyvista.PolyData":
-    """Return the neuron's surface in µm, with the point arrays `kind`, `RGB` and `Normals`."""
-    surface = surface_of([morphology], sides=sides, spines=spines)
+def mesh_of(cells: Sequence[Cell], look: Look) -> "pyvista.PolyData":
+    """Return the mesh in µm, with each trait, `RGB` and `Normals` as arrays over its points."""
+    return polydata(*surface_of(cells, look))
+
+
+def polydata(surface: Surface, colouring: Colouring) -> "pyvista.PolyData":
     import pyvista
 
     if not len(surface.points):
         # PyVista allows no empty arrays of colours or normals.
         return pyvista.PolyData()
-    mesh = pyvista.PolyData.from_regular_faces(surface.points, surface.triangles, deep=True)
-    mesh.point_data["kind"] = surface.kinds
-    mesh.point_data["RGB"] = colours_of(surface.kinds)
-    mesh.point_data.active_normals = surface.normals()
+    faces = pyvista.CellArray.from_regular_cells(surface.faces, deep=True)
+    mesh = pyvista.PolyData()
+    mesh.points = surface.points
+    (mesh.SetLines if surface.is_lines else mesh.SetPolys)(faces)
+    for name, array in surface.arrays().items():
+        mesh.point_data.set_array(array, name)
+    mesh.point_data.set_array(colouring.colours(surface.traits).take(surface.rows, axis=0), "RGB")
+    mesh.point_data.active_scalars_name = "kind"
+    if not surface.is_lines:
+        mesh.point_data.active_normals = surface.normals()
     return mesh
 
 
-def surface_of(morphologies: Sequence[Morphology], *, sides: int, spines: bool) -> Surface:
-    """Return the surface of one neuron where it is, or of several on a grid in the xy plane."""
-    sides = whole_number("--sides", sides, *SIDES)
-    # A first count, from sizes alone, refuses a huge neuron before any work is spent on it.
-    on_spines = sum(len(cell.spines) for cell in morphologies) * _spine_triangles(sides) * spines
-    _check_size(on_spines + 2 * sides * sum(map(len, morphologies)))
-    plans = [_Plan(cell, sides, spines) for cell in morphologies]
-    _check_size(on_spines + sum(plan.triangles for plan in plans))
-    surfaces = [plan.surface() for plan in plans]
-    if len(surfaces) > 1:
-        _spread(surfaces)
-    return merged(surfaces)
-
-
-def _check_size(triangles: int) -> None:
-    if triangles > MAX_TRIANGLES:
-        raise TooLargeError(
-            f"the mesh would have about {triangles:,} triangles or more, and the limit is "
-            f"{MAX_TRIANGLES:,}; lower --sides, pass --no-spines, or draw a picture instead"
-        )
+def surface_of(cells: Sequence[Cell], look: Look) -> tuple[Surface, Colouring]:
+    """Return the surface of cells where they are, or of several on a grid in the xy plane."""
+    plans = _within_limits(cells, look)
+    if plans is None:
+        raise TooLargeError(_refusal(cells, look))
+    offsets = np.zeros((len(cells), 3))
+    if look.layout != "place" and len(cells) > 1:
+        offsets = grid_offsets([plan.parts.box(np.eye(3)) for plan in plans])
+    colouring = census_of(plan.parts for plan in plans).colouring(look.color, look.is_dark)
+    # Each plan is let go as soon as it has been built.
+    return merged([plans.pop(0).surface(offset) for offset in offsets]), colouring
 
 
 class _Plan:
-    """The parts of one neuron's surface, and how many triangles all but its spines take."""
+    """The parts of one cell's mesh, and how many faces they will have."""
 
-    def __init__(self, morphology: Morphology, sides: int, spines: bool) -> None:
-        from nlsys.neuron.sections import sections_of
+    def __init__(self, cell: Cell, look: Look) -> None:
+        self.parts = parts = Parts(cell, look, is_solid=True)
+        self._look, sides = look, look.around
+        self._build: Callable[[], Surface]
+        self.faces = sum(soma_triangles(soma, soma_sides(sides)) for soma in parts.somata)
+        if look.watertight:
+            from nlsys.render.watertight import Solid
 
-        radii = morphology.radii
-        self._hair = float(radii.min(initial=HAIR, where=radii > 0))
-        self._cell = dataclasses.replace(morphology, radii=np.where(radii > 0, radii, self._hair))
-        self._sides, self._spines = sides, spines
-        edges = edges_of(self._cell)
-        edges.start_radii[edges.start_radii <= 0] = self._hair
-        # An edge this much shorter than it is wide has a direction that is mostly rounding error.
-        long = np.linalg.norm(edges.ends - edges.starts, axis=1) > 1e-6 * edges.end_radii
-        order = sections_of(morphology).samples
-        self._tubes = Tubes(edges.take(order[long[order]]), sides)
-        # A sample that no tube ends at is a ball, unless it lies within its parent.
-        parents = morphology.parents
-        covered = long | ((parents >= 0) & (edges.end_radii <= edges.start_radii))
-        covered[parents[long & (parents >= 0)]] = True
-        self._balls = edges.take(~covered)
-        self.triangles = (
-            self._tubes.triangles
-            + len(self._balls.kinds) * 2 * sides * (len(ball_profile(sides)[0]) - 2)
-            + sum(soma_triangles(soma, _soma_sides(sides)) for soma in morphology.somata)
-        )
+            self._solid = Solid(parts, look)
+            self.faces += self._solid.triangles
+        elif look.style == "lines":
+            self._build = self._lines
+            self.faces = len(cell.morphology) + len(parts.spines.feet) + 200 * len(parts.somata)
+        else:
+            self._build = self._shells
+            spline = parts.spline(np.pi / sides, parts.cable.widest)
+            self._has_bumps = look.spine_style == "bumps" and parts.cable.size > 0
+            if self._has_bumps:
+                spline.pieces = np.maximum(spline.pieces, parts.pieces_for_bumps())
+            else:
+                self.faces += len(parts.spines.feet) * spine_triangles(sides)
+            self.faces += parts.balls.size * ball_triangles(sides)
+            if (least := 2 * sides * int(spline.pieces.sum())) > MAX_FACES:
+                self.faces += least
+            else:
+                self._tubes = Tubes(spline.edges(), sides)
+                self.faces += self._tubes.triangles
 
-    def surface(self) -> Surface:
-        balls, sides = self._balls, self._sides
-        axes = balls.end_radii[:, None, None] * np.eye(3)
-        parts = [
-            soma_surface(self._cell.somata, _soma_sides(sides)),
-            self._tubes.surface(),
-            revolved(balls.ends, axes, *ball_profile(sides), balls.kinds, sides),
+    def surface(self, offset: Floats) -> Surface:
+        if self._look.watertight:
+            return self._solid.surface(offset)
+        surface = self._build()
+        if offset.any():
+            surface.points[:] += offset
+        return surface
+
+    def _shells(self) -> Surface:
+        parts, sides = self.parts, self._look.around
+        has_spines = len(parts.spines.feet) > 0
+        shells = [
+            soma_surface(parts.somata, parts.soma_traits, soma_sides(sides)),
+            self._tubes.surface(parts.spines if has_spines and self._has_bumps else None),
         ]
-        if self._spines:
-            parts.append(_spine_surface(self._cell, self._hair, sides))
-        return merged(parts)
+        if parts.balls.size:
+            shells.append(ball_surface(parts.balls, sides))
+        if has_spines and not self._has_bumps:
+            shells.append(parts.spines.surface(sides))
+        return merged(shells)
+
+    def _lines(self) -> Surface:
+        parts = self.parts
+        edges = joined([parts.cable, parts.spines.as_lines()])
+        # A line shares its first point with the one before it, where that ends there.
+        is_new = np.ones((edges.size, 2), np.bool_)
+        is_new[1:, 0] = ~edges.follows() | (edges.traits[1:, 0] != edges.traits[:-1, 1]).any(axis=1)
+        points = np.stack([edges.starts, edges.ends], axis=1)[is_new]
+        lines = np.cumsum(is_new, dtype=np.int32).reshape(-1, 2) - 1
+        cable = Surface(points, lines, np.arange(len(points), dtype=np.int32), edges.traits[is_new])
+        somata = soma_surface(parts.somata, parts.soma_traits, 8)
+        borders = np.stack([somata.faces, np.roll(somata.faces, 1, axis=1)], axis=2).reshape(-1, 2)
+        wires = dataclasses.replace(somata, faces=borders[borders[:, 0] < borders[:, 1]])
+        return merged([wires, cable])
 
 
-def _soma_sides(sides: int) -> int:
-    # A soma is large and few, and spines are small and many.
-    return min(4 * sides, SIDES[-1])
+def _within_limits(cells: Sequence[Cell], look: Look, keep: bool = True) -> list[_Plan] | None:
+    """Return the plans, or None as soon as it is clear that the mesh would be too large."""
+    samples = sum(len(cell.morphology) for cell in cells)
+    if not look.watertight and look.style != "lines" and 2 * look.around * samples > MAX_FACES:
+        return None
+    plans, faces = [], 0
+    for cell in cells:
+        plan = _Plan(cell, look)
+        faces += plan.faces
+        if faces > MAX_FACES or (look.watertight and plan.faces > MAX_JOINED):
+            return None
+        plans += [plan] * keep
+    return plans
 
 
-def _spine_grid(sides: int) -> tuple[int, int]:
-    """Return the sides of a spine, and the rings of its head from the neck on."""
-    around = max(3, 2 * sides // 3)
-    return around, max(2, around // 2)
+def _refusal(cells: Sequence[Cell], look: Look) -> str:
+    limit = f"{MAX_FACES:,} faces"
+    if look.watertight:
+        limit += f", and {MAX_JOINED:,} for one watertight cell"
+    for flags, changes in _lighter(cells, look):
+        if _within_limits(cells, dataclasses.replace(look, **changes), keep=False) is not None:
+            return f"the mesh would be over the limit of {limit}; it fits with {flags}"
+    return f"the mesh would be over the limit of {limit}; draw fewer cells, or a picture"
 
 
-def _spine_triangles(sides: int) -> int:
-    around, rings = _spine_grid(sides)
-    return 2 * around * (rings + 1)
-
-
-def _spine_surface(cell: Morphology, hair: float, sides: int) -> Surface:
-    """Return each spine as one shell: a neck from the cable's axis, which opens into the head."""
-    spines = cell.spines
-    around, rings = _spine_grid(sides)
-    necks = np.where(spines.neck_radii > 0, spines.neck_radii, hair)[:, None]
-    heads = np.maximum(spines.head_radii[:, None], necks)
-    centres = (cell.radii[spines.samples] + spines.lengths)[:, None] - heads
-    throats = np.arcsin(necks / heads)
-    angles = throats + (np.pi - throats) * np.linspace(0, 1, rings + 1)
-    head_heights = centres - heads * np.cos(angles)
-    feet = np.minimum(0, head_heights[:, :1] - necks)
-    heights = np.hstack([feet, feet, head_heights])
-    radii = np.hstack([necks, necks, heads * np.sin(angles)])
-    origins, kinds = cell.points[spines.samples], cell.types[spines.samples]
-    return revolved(origins, frames_along(spines.directions), heights, radii, kinds, around)
-
-
-def _spread(surfaces: list[Surface]) -> None:
-    """Move the surfaces to the middles of equal plots, in reading order when seen from +z."""
-    boxes: dict[int, Floats] = {
-        place: np.array([surface.points.min(axis=0), surface.points.max(axis=0)])
-        for place, surface in enumerate(surfaces)
-        if len(surface.points)
-    }
-    if not boxes:
-        return
-    largest = np.max([high - low for low, high in boxes.values()], axis=0)
-    pitch = largest + 0.1 * largest[:2].max()
-    for place, box in boxes.items():
-        row, column = divmod(place, math.ceil(math.sqrt(len(surfaces))))
-        surfaces[place].points[:] += pitch * (column, -row, 0) - box.mean(axis=0)
+def _lighter(cells: Sequence[Cell], look: Look) -> Iterator[tuple[str, dict]]:
+    """Yield flags, with the settings that they stand for, from those that lose least."""
+    options: list[tuple[str, dict]] = [("", {})]
+    if look.spines and any(len(cell.morphology.spines) for cell in cells):
+        options.append(("--no-spines ", {"spines": False}))
+    fewer = [sides for sides in (128, 64, 32, 16, 12, 8, 6, 4, SIDES[0]) if sides < look.around]
+    for choices in ([n for n in fewer if n >= 6], [n for n in fewer if n < 6]):
+        for flags, changes in options:
+            if flags and look.around >= 6 and 4 not in choices:
+                yield flags.strip(), changes
+            for sides in choices:
+                yield f"{flags}--sides {sides}", changes | {"sides": sides}
+    if not look.watertight:
+        for flags, changes in options:
+            yield f"{flags}--style lines", changes | {"style": "lines"}

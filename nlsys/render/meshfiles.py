@@ -12,8 +12,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.render.palette import colours_of
 from nlsys.render.surface import Surface, area_vectors, blocks, unit
+
+# The sRGB colour of each point.
+Colours = NDArray[np.uint8]
 
 
 def _records(*fields: NDArray) -> bytes:
@@ -22,61 +24,67 @@ def _records(*fields: NDArray) -> bytes:
     return np.hstack([column.reshape(len(fields[0]), -1) for column in columns]).tobytes()
 
 
-def _write_ply(surface: Surface, file: BinaryIO, note: str) -> None:
-    header = [
-        "ply",
-        "format binary_little_endian 1.0",
-        f"comment {note}",
-        f"element vertex {len(surface.points)}",
-        *(f"property float {name}" for name in ("x", "y", "z", "nx", "ny", "nz")),
-        *(f"property uchar {name}" for name in ("red", "green", "blue")),
-        "property int kind",
-        f"element face {len(surface.triangles)}",
-        "property list uchar int vertex_indices",
-        "end_header\n",
-    ]
-    file.write("\n".join(header).encode())
-    arrays: tuple[NDArray, ...] = surface.points, surface.normals(), surface.kinds
-    for points, normals, kinds in zip(*map(blocks, arrays), strict=True):
-        floats = np.hstack([points, normals]).astype("<f4")
-        file.write(_records(floats, colours_of(kinds), kinds.astype("<i4")))
-    for triangles in blocks(surface.triangles):
-        file.write(_records(np.full(len(triangles), 3, np.uint8), triangles.astype("<i4")))
+def _write_ply(surface: Surface, colours: Colours, file: BinaryIO, note: str) -> None:
+    columns: dict[str, NDArray] = {"float x y z": surface.points}
+    if not surface.is_lines:
+        columns["float nx ny nz"] = surface.normals()
+    columns["uchar red green blue"] = colours
+    for name, array in surface.arrays().items():
+        columns[f"{'float' if array.dtype.kind == 'f' else 'int'} {name}"] = array
+    header = ["ply", "format binary_little_endian 1.0", f"comment {note}"]
+    header.append(f"element vertex {len(surface.points)}")
+    for kind, *names in map(str.split, columns):
+        header += [f"property {kind} {name}" for name in names]
+    if surface.is_lines:
+        header += [f"element edge {len(surface.faces)}", *(f"property int vertex{i}" for i in "12")]
+    else:
+        header += [f"element face {len(surface.faces)}", "property list uchar int vertex_indices"]
+    file.write("\n".join([*header, "end_header\n"]).encode())
+    for points, *others in zip(*map(blocks, columns.values()), strict=True):
+        file.write(_records(points.astype("<f4"), *others))
+    for faces in blocks(surface.faces):
+        counts = [] if surface.is_lines else [np.full(len(faces), 3, np.uint8)]
+        file.write(_records(*counts, faces.astype("<i4")))
 
 
-def _write_stl(surface: Surface, file: BinaryIO, note: str) -> None:
-    file.write(struct.pack("<80sI", note.encode(), len(surface.triangles)))
-    for triangles in blocks(surface.triangles):
+def _write_stl(surface: Surface, colours: Colours, file: BinaryIO, note: str) -> None:
+    file.write(struct.pack("<80sI", note.encode(), len(surface.faces)))
+    for triangles in blocks(surface.faces):
         corners = surface.points[triangles]
         normals, unused = unit(area_vectors(corners)), np.zeros(len(corners), np.uint16)
         file.write(_records(normals.astype("<f4"), corners.astype("<f4"), unused))
 
 
-def _write_obj(surface: Surface, file: BinaryIO, note: str) -> None:
+def _write_obj(surface: Surface, colours: Colours, file: BinaryIO, note: str) -> None:
     def write_lines(line: str, rows: NDArray) -> None:
         file.write((line * len(rows) % tuple(rows.ravel().tolist())).encode())
 
     file.write(f"# {note}\n".encode())
-    for points, kinds in zip(blocks(surface.points), blocks(surface.kinds), strict=True):
-        rows = np.hstack([points, colours_of(kinds) / 255])
-        write_lines("v %.8g %.8g %.8g %.3f %.3f %.3f\n", rows)
+    for points, shades in zip(blocks(surface.points), blocks(colours), strict=True):
+        write_lines("v %.9g %.9g %.9g %.3f %.3f %.3f\n", np.hstack([points, shades / 255]))
+    if surface.is_lines:
+        for lines in blocks(surface.faces):
+            write_lines("l %d %d\n", lines + 1)
+        return
     for normals in blocks(surface.normals()):
         write_lines("vn %.4f %.4f %.4f\n", normals)
-    for triangles in blocks(surface.triangles):
+    for triangles in blocks(surface.faces):
         write_lines("f %d//%d %d//%d %d//%d\n", np.repeat(triangles + 1, 2, axis=1))
 
 
 _VTK_TYPES = {"|u1": "UInt8", "<i4": "Int32", "<f4": "Float32", "<f8": "Float64"}
 
 
-def _write_vtp(surface: Surface, file: BinaryIO, note: str) -> None:
-    arrays: dict[str, NDArray] = {
-        "kind": surface.kinds.astype("<i4", copy=False),
-        "RGB": colours_of(surface.kinds),
-        "Normals": surface.normals().astype("<f4", copy=False),
+def _write_vtp(surface: Surface, colours: Colours, file: BinaryIO, note: str) -> None:
+    cells, corners = "Lines" if surface.is_lines else "Polys", surface.faces.shape[1]
+    arrays: dict[str, NDArray] = surface.arrays() | {"RGB": colours}
+    if not surface.is_lines:
+        arrays["Normals"] = surface.normals().astype("<f4", copy=False)
+    roles = 'Scalars="kind"' + ' Normals="Normals"' * ("Normals" in arrays)
+    arrays |= {
         "Points": surface.points.astype("<f8", copy=False),
-        "connectivity": surface.triangles.astype("<i4", copy=False).ravel(),
-        "offsets": np.arange(3, surface.triangles.size + 1, 3, dtype="<i4"),
+        "connectivity": surface.faces.astype("<i4", copy=False).ravel(),
+        "offsets": np.arange(corners, surface.faces.size + 1, corners, dtype="<i4"),
     }
     tags, offset = [], 0
     for name, array in arrays.items():
@@ -90,10 +98,10 @@ def _write_vtp(surface: Surface, file: BinaryIO, note: str) -> None:
         f"<!-- {note} -->",
         '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
         "<PolyData>",
-        f'<Piece NumberOfPoints="{len(surface.points)}" NumberOfPolys="{len(surface.triangles)}">',
-        f'<PointData Scalars="kind" Normals="Normals">{"".join(tags[:3])}</PointData>',
-        f"<Points>{tags[3]}</Points>",
-        f"<Polys>{''.join(tags[4:])}</Polys>",
+        f'<Piece NumberOfPoints="{len(surface.points)}" NumberOf{cells}="{len(surface.faces)}">',
+        f"<PointData {roles}>{''.join(tags[:-3])}</PointData>",
+        f"<Points>{tags[-3]}</Points>",
+        f"<{cells}>{''.join(tags[-2:])}</{cells}>",
         "</Piece>",
         "</PolyData>",
         '<AppendedData encoding="raw">_',
@@ -105,12 +113,13 @@ def _write_vtp(surface: Surface, file: BinaryIO, note: str) -> None:
     file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
-# glTF's numbers for the types of components and for the uses of buffers.
+# glTF's numbers for the types of components, the uses of buffers and the kinds of faces.
 _COMPONENTS = {"|u1": 5121, "<u4": 5125, "<f4": 5126}
 _VERTICES, _INDICES = 34962, 34963
+_LINES, _TRIANGLES = 1, 4
 
 
-def _write_glb(surface: Surface, file: BinaryIO, note: str) -> None:
+def _write_glb(surface: Surface, colours: Colours, file: BinaryIO, note: str) -> None:
     document: dict[str, Any] = {
         "asset": {"version": "2.0", "generator": note},
         "scene": 0,
@@ -122,9 +131,9 @@ def _write_glb(surface: Surface, file: BinaryIO, note: str) -> None:
     if len(surface.points):
         arrays = [
             surface.points.astype("<f4"),
-            surface.normals().astype("<f4", copy=False),
-            _linear_rgba(colours_of(surface.kinds)),
-            surface.triangles.astype("<u4").ravel(),
+            _linear_rgba(colours),
+            *([] if surface.is_lines else [surface.normals().astype("<f4", copy=False)]),
+            surface.faces.astype("<u4").ravel(),
         ]
         document["nodes"][0]["mesh"] = 0
         document |= _gltf_mesh(arrays)
@@ -147,11 +156,13 @@ def _linear_rgba(colours: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 
 def _gltf_mesh(arrays: list[NDArray]) -> dict[str, Any]:
-    """Return the description of positions, normals, colours and indices, stored in that order."""
+    """Return the description of positions, colours, normals if any and indices, in that order."""
     views, offset = [], 0
     accessors: list[dict[str, Any]] = []
     for index, array in enumerate(arrays):
-        target, shape = (_VERTICES, f"VEC{array.shape[1]}") if index < 3 else (_INDICES, "SCALAR")
+        target, shape = (
+            (_VERTICES, f"VEC{array.shape[1]}") if array.ndim > 1 else (_INDICES, "SCALAR")
+        )
         views.append(
             {"buffer": 0, "byteOffset": offset, "byteLength": array.nbytes, "target": target}
         )
@@ -161,19 +172,22 @@ def _gltf_mesh(arrays: list[NDArray]) -> dict[str, Any]:
         )
         offset += array.nbytes
     accessors[0] |= {"min": arrays[0].min(axis=0).tolist(), "max": arrays[0].max(axis=0).tolist()}
-    accessors[2]["normalized"] = True
-    attributes = {"POSITION": 0, "NORMAL": 1, "COLOR_0": 2}
+    accessors[1]["normalized"] = True
+    indices = len(arrays) - 1
+    attributes = dict(zip(("POSITION", "COLOR_0", "NORMAL"), range(indices), strict=False))
+    mode = _TRIANGLES if "NORMAL" in attributes else _LINES
+    primitive = {"attributes": attributes, "indices": indices, "material": 0, "mode": mode}
     return {
         "buffers": [{"byteLength": offset}],
         "bufferViews": views,
         "accessors": accessors,
-        "meshes": [{"primitives": [{"attributes": attributes, "indices": 3, "material": 0}]}],
+        "meshes": [{"primitives": [primitive]}],
         # The default material is bare metal, which looks black in most viewers.
         "materials": [{"pbrMetallicRoughness": {"metallicFactor": 0, "roughnessFactor": 0.6}}],
     }
 
 
-WRITERS: dict[str, Callable[[Surface, BinaryIO, str], None]] = {
+WRITERS: dict[str, Callable[[Surface, Colours, BinaryIO, str], None]] = {
     ".ply": _write_ply,
     ".stl": _write_stl,
     ".obj": _write_obj,

@@ -1,87 +1,116 @@
-"""Writes neurons as a mesh or a picture, whichever the file's suffix asks for.
+"""Writes a scene as a mesh, picture, movie or page, whichever the file's suffix asks for.
 
 Importing this module is cheap: NumPy, Matplotlib, Numba and PyVista wait until they are needed.
 """
 
-import warnings
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from nlsys.render.settings import SIDES, SIZES, VIEWS, TooLargeError
+from nlsys.render.scene import Scene
+from nlsys.render.settings import Look, TooLargeError, flag, tell
+from nlsys.render.window import check_display
+from nlsys.support import paths
 from nlsys.support.atomic import replacing
-from nlsys.support.errors import NlsysWarning, SettingError
-from nlsys.support.limits import whole_number
-from nlsys.support.paths import MESH_SUFFIXES, PICTURE_SUFFIXES
-from nlsys.support.version import __version__
-
-if TYPE_CHECKING:
-    from nlsys.neuron.morphology import Morphology
+from nlsys.support.errors import FileError, SettingError
 
 # Beyond ten by ten, a cell on a sheet is too small to tell anything from.
 MAX_SHEET = 100
 
+_MEDIA = {
+    "a mesh": paths.MESH_SUFFIXES,
+    "a picture": paths.PICTURE_SUFFIXES,
+    "a movie": paths.MOVIE_SUFFIXES,
+    "a page": (paths.PAGE_SUFFIX,),
+    "NeuroML": (paths.NEUROML_SUFFIX,),
+}
+# The settings that each has no use for. NeuroML has none for any.
+_UNHEEDED = {
+    "a mesh": {"view", "size", "background", "dashed", "fps"},
+    "a picture": {"watertight", "quality", "sides", "fps"},
+    "a movie": {"watertight", "quality", "sides"},
+    "a page": {"watertight", "size", "dashed"},
+}
 
-def check_target(path: Path, count: int) -> None:
-    """Refuse a file that `render` could not fill with `count` neurons, before any is grown."""
-    if path.suffix.lower() not in MESH_SUFFIXES + PICTURE_SUFFIXES:
-        problem = f"cannot render to '{path.suffix}'" if path.suffix else "the name has no suffix"
+
+def medium_of(path: Path) -> str:
+    for medium, suffixes in _MEDIA.items():
+        if path.suffix.lower() in suffixes:
+            return medium
+    problem = f"cannot render to '{path.suffix}'" if path.suffix else "the name has no suffix"
+    known = "; ".join(f"{medium} ends in {', '.join(each)}" for medium, each in _MEDIA.items())
+    raise SettingError(f"{path}: {problem}; {known}")
+
+
+def shows_time(path: Path) -> bool:
+    """Return whether a file shows snapshots one after another, rather than side by side."""
+    return medium_of(path) in ("a movie", "a page")
+
+
+def check_target(path: Path, look: Look, count: int = 1) -> None:
+    """Refuse a file that could not be filled with `count` neurons, before any is grown."""
+    if medium_of(path) != "NeuroML" and look.layout != "place" and count > MAX_SHEET:
         raise SettingError(
-            f"{path}: {problem}; a mesh ends in {', '.join(MESH_SUFFIXES)} "
-            f"and a picture in {', '.join(PICTURE_SUFFIXES)}"
+            f"{path}: a grid shows from 1 to {MAX_SHEET} neurons, not {count:,}; draw fewer with "
+            "-n, or pass --layout place to draw each at its own coordinates"
         )
-    if not 1 <= count <= MAX_SHEET:
-        raise SettingError(f"{path}: one file shows from 1 to {MAX_SHEET} neurons, not {count:,}")
+    if path.suffix.lower() == ".stl" and look.style == "lines":
+        raise SettingError(f"{path}: an STL file cannot hold --style lines; try .vtp or .ply")
 
 
-def check_settings(*, sides: int = 12, view: str = "auto", size: int = 1600) -> None:
-    """Refuse settings that `render` would refuse, before any neuron is grown."""
-    whole_number("--sides", sides, *SIDES)
-    whole_number("--size", size, *SIZES)
-    if view not in VIEWS:
-        raise SettingError(f"--view must be one of {', '.join(VIEWS)}, not {view!r}")
+def check_request(path: Path | None, look: Look, show: bool, count: int = 1) -> None:
+    """Refuse all that can be seen to fail before any neuron is grown."""
+    if show:
+        check_display()
+    elif path is None:
+        raise SettingError("name a file to write with -o, or pass --show to open a window")
+    if path:
+        check_target(path, look, count)
+        if path.suffix.lower() == ".mp4":
+            from nlsys.render.movie import ffmpeg
+
+            ffmpeg()
 
 
-def render(
-    cells: Sequence[tuple[str, "Morphology"]],
-    path: Path,
-    *,
-    sides: int = 12,
-    spines: bool = True,
-    view: str = "auto",
-    size: int = 1600,
-    dashed: bool = False,
-    seed: int | None = None,
-) -> None:
-    """Write named neurons to one file, atomically. Several are laid out on a grid.
-
-    `sides` is the number of faces around a tube in a mesh. `view` and `size`, the longer side in
-    pixels, are for pictures. The seed that grew the neurons is kept as a comment.
-    """
-    check_target(path, len(cells))
-    check_settings(sides=sides, view=view, size=size)
-    # STL has 80 bytes for this, which any seed fits in.
-    note = f"nlsys {__version__}; lengths in um" + ("" if seed is None else f"; seed {seed}")
-    try:
-        if path.suffix.lower() in MESH_SUFFIXES:
-            _write_mesh([morphology for _, morphology in cells], path, sides, spines, note)
-        else:
-            from nlsys.render.picture import write_picture
-
-            write_picture(
-                cells, path, spines=spines, view=view, size=int(size), dashed=dashed, note=note
-            )
-    except TooLargeError as error:
-        raise TooLargeError(f"{path}: {error}") from None
+def note_unheeded(path: Path, look: Look) -> None:
+    medium = medium_of(path)
+    if flags := [flag(name) for name in look.changed() if name in _UNHEEDED.get(medium, [name])]:
+        tell(f"{path}: ignored {', '.join(flags)}, which {medium} has no use for")
 
 
-def _write_mesh(cells: list["Morphology"], path: Path, sides: int, spines: bool, note: str) -> None:
+def render(scene: Scene, look: Look, path: Path) -> None:
+    """Write a mesh, picture, movie or page, atomically."""
+    medium = medium_of(path)
+    is_staggered = shows_time(path) or look.layout == "place"
+    check_target(path, look, scene.count if is_staggered else len(scene.cells))
+    if medium == "a picture" and look.layout == "place" and len(scene.moments()) > MAX_SHEET:
+        raise SettingError(f"{path}: a picture shows up to {MAX_SHEET} snapshots; try a movie")
+    with replacing(path) as temporary:
+        try:
+            if medium == "a mesh":
+                _write_mesh(scene, look, temporary, path)
+            elif medium == "a picture":
+                from nlsys.render.picture import write_picture
+
+                write_picture(scene, look, temporary, is_svg=temporary.suffix == ".svg")
+            elif medium == "a movie":
+                from nlsys.render.movie import write_movie
+
+                write_movie(scene, look, temporary)
+            else:
+                from nlsys.render.page import page_of
+
+                temporary.write_text(page_of(scene, look), "utf-8", "replace", newline="\n")
+        except (TooLargeError, FileError) as error:
+            raise type(error)(f"{path}: {error}") from None
+
+
+def _write_mesh(scene: Scene, look: Look, temporary: Path, path: Path) -> None:
     from nlsys.render.mesh import surface_of
     from nlsys.render.meshfiles import WRITERS
 
-    surface = surface_of(cells, sides=sides, spines=spines)
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        WRITERS[path.suffix.lower()](surface, file, note)
+    cells = scene.moments()[-1].cells if look.layout == "place" else scene.cells
+    surface, colouring = surface_of(cells, look)
+    colours = colouring.colours(surface.traits)[surface.rows]
+    with temporary.open("wb") as file:
+        WRITERS[temporary.suffix](surface, colours, file, scene.note)
     if not len(surface.points):
-        message = f"{path}: the mesh is empty, because there is neither cable nor a soma"
-        warnings.warn(message, NlsysWarning, stacklevel=3)
+        tell(f"{path}: the mesh is empty, because there is neither cable nor a soma")

@@ -1,111 +1,86 @@
-"""Turns a flattened neuron into coloured Matplotlib paths, from the back to the front.
+"""Turns marks into flat Matplotlib paths for an SVG file, from the back to the front.
 
-Depth is cut into layers, and all that a layer has of one colour shares a few paths. That keeps
-drawing fast and an SVG file small enough to edit.
+Depth is cut into layers, and all that a layer has of one colour shares a few paths. That keeps the
+file small enough to edit.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from nlsys.render.edges import Edges
-from nlsys.render.palette import colours_of
-from nlsys.render.projection import Flat
-from nlsys.render.surface import Floats
-from nlsys.support.symbols import SOMA_KIND
+from nlsys.render.marks import Marks, Tint
+from nlsys.render.settings import TooLargeError
+from nlsys.render.surface import Floats, area_vectors
+from nlsys.render.traits import ORDER
+
+# Corners take some 25 bytes each.
+MAX_CORNERS = 5_000_000
 
 _LAYERS = 24
-# How far the back of a neuron as deep as it is wide fades toward white.
-_HAZE = 0.4
-# The least width of a round soma, in hairlines.
-_DOT = 5
-# Agg overflows on a path that crosses too many pixels.
 _EDGES_A_PATH = 1000
 
 
-class Placement(NamedTuple):
-    """Where a neuron goes on the page."""
-
-    middle: Floats
-    """The point of the neuron, in µm, that lands on `target`."""
-    target: Floats
-    scale: float
-    """Pixels to a micrometre."""
-    hairline: float
-    """The least width of cable, in pixels."""
-
-    def pixels(self, points: Floats) -> Floats:
-        return (points[:, :2] - self.middle) * self.scale + self.target
-
-
-def _groups(flat: Flat, scale: float, hairline: float) -> list[tuple[Edges, float]]:
-    """Return the spines, cable and round somata to draw, each with its least width in pixels."""
-    necks = len(flat.spines.kinds) // 2
-    reach = np.linalg.norm(flat.spines.ends[:necks] - flat.spines.starts[:necks], axis=1)
-    # A spine that cannot reach out of the thinnest cable would only blur it.
-    spines = flat.spines.take(np.tile(reach * scale > 0.75 * hairline, 2))
-    return [(spines, 0.4 * hairline), (flat.cable, hairline), (flat.balls, _DOT * hairline)]
-
-
-def effort_of(flat: Flat, scale: float, hairline: float) -> tuple[float, float]:
-    """Return roughly the length in pixels of a neuron's paths, and how many corners they have."""
-    length = corners = 0.0
-    for edges, least in _groups(flat, scale, hairline):
-        radii = np.maximum(edges.start_radii, edges.end_radii) * scale
-        walls = 2 * scale * np.hypot(*(edges.ends - edges.starts)[:, :2].T)
-        length += (walls + 2 * np.pi * radii).sum()
-        corners += np.where(radii > least / 2, 2 * _arc_corners(radii), 1).sum()
-    return length, corners
-
-
-def patches_of(flat: Flat, place: Placement) -> list[PathPatch]:
-    """Return the patches of a neuron, in the order to draw them."""
-    groups = _groups(flat, place.scale, place.hairline)
-    depths = [(edges.starts[:, 2] + edges.ends[:, 2]) / 2 for edges, _ in groups]
-    fronts = np.array([depth for depth, _ in flat.outlines])
-    everything = np.concatenate([*depths, fronts])
-    if not len(everything):
-        return []
-    # Depth counts against the width, or a flat neuron's rounding errors would be shaded.
-    span = max(np.ptp(everything), np.ptp(flat.box(), axis=0).max()) or 1.0
-
-    # A soma as small as a dot comes to the front, or a few hairlines would hide it.
-    depths[-1][flat.balls.end_radii * place.scale < _DOT * place.hairline] = everything.max()
-
-    def layers_of(depth: Floats) -> Floats:
-        return np.round((everything.max() - depth) / span * _LAYERS)
-
+def patches_of(cells: Iterable[Marks], tint: Tint) -> list[PathPatch]:
+    """Return the patches of some cells, in the order to draw them."""
     layered: list[tuple[float, PathPatch]] = []
-    for (edges, least), depth in zip(groups, depths, strict=True):
-        layered += _layered(edges, layers_of(depth), least, place)
-    for (_, loops), layer in zip(flat.outlines, layers_of(fronts), strict=True):
-        path = Path.make_compound_path(*(Path(place.pixels(loop), closed=True) for loop in loops))
-        layered.append((layer, PathPatch(path, color=_shade(SOMA_KIND, 0), linewidth=0)))
+    corners = 0.0
+    for marks in cells:
+        for edges, least in marks.groups:
+            widest = edges.widest
+            corners += np.where(widest > least / 2, 2 * _arc_corners(widest), 1).sum()
+            if corners > MAX_CORNERS:
+                raise TooLargeError(
+                    f"the drawing would be over the limit of {MAX_CORNERS:,} corners for SVG; "
+                    "pass --style lines or --no-spines, or write a PNG file instead"
+                )
+            layered += _layered(edges, least, tint)
+        somata = marks.somata
+        owners = somata.rows[somata.faces[:, 0]]
+        for row in np.unique(owners):
+            faces = somata.faces[owners == row]
+            colour = tint.colouring.colours(somata.traits[[row]])[0] / 255
+            patch = PathPatch(_shadow(somata.points, faces), color=colour, linewidth=0)
+            layered.append((float(_layers(somata.points[faces, 2].max(), tint)), patch))
     # The sort is stable, so within a layer cable covers spines, and somata cover both.
     return [patch for _, patch in sorted(layered, key=lambda pair: -pair[0])]
 
 
-def _shade(kind: int, layer: float) -> tuple[float, float, float]:
-    colour = colours_of(kind) / 255
-    haze = 0 if kind == SOMA_KIND else _HAZE * layer / _LAYERS
-    red, green, blue = (colour + haze * (1 - colour)).tolist()
-    return red, green, blue
+def _layers(depths: Floats, tint: Tint) -> Floats:
+    return np.round(-depths / tint.span * _LAYERS)
 
 
-def _layered(
-    edges: Edges, layers: Floats, least: float, place: Placement
-) -> Iterator[tuple[float, PathPatch]]:
+def _shadow(points: Floats, faces: np.ndarray) -> Path:
+    """Return the borders of the faces that the viewer sees."""
+    seen = faces[area_vectors(points[faces])[:, 2] > 0].astype(np.int64)
+    starts, ends = seen.ravel(), np.roll(seen, -1, axis=1).ravel()
+    border = ~np.isin(starts * len(points) + ends, ends * len(points) + starts)
+    onward: dict[int, list[int]] = {}
+    for start, end in zip(starts[border].tolist(), ends[border].tolist(), strict=True):
+        onward.setdefault(start, []).append(end)
+    loops = []
+    for first, exits in onward.items():
+        while exits:
+            loop = [first, exits.pop()]
+            while loop[-1] != first:
+                loop.append(onward[loop[-1]].pop())
+            loops.append(Path(points[loop, :2], closed=True))
+    return Path.make_compound_path(*loops)
+
+
+def _layered(edges: Edges, least: float, tint: Tint) -> Iterator[tuple[float, PathPatch]]:
     """Yield the edges as patches with their layers: strokes if they are thin, else outlines."""
-    starts, ends = place.pixels(edges.starts), place.pixels(edges.ends)
-    radii = np.maximum(
-        np.column_stack([edges.start_radii, edges.end_radii]) * place.scale, least / 2
-    )
+    starts, ends = edges.starts[:, :2], edges.ends[:, :2]
+    radii = np.maximum(np.column_stack([edges.start_radii, edges.end_radii]), least / 2)
+    is_soma = edges.traits[:, 0, ORDER] < 0
+    # A soma is placed by its front, so that it hides the stems that start inside it.
+    layers = _layers((edges.starts[:, 2] + edges.ends[:, 2]) / 2 + is_soma * radii[:, 0], tint)
+    levels = tint.colouring.levels(edges.traits.mean(axis=1))
     # Renderers disagree on whether a stroke of no length is a dot.
     thin = (radii.max(axis=1) <= least / 2) & (starts != ends).any(axis=1)
-    keys = np.array([thin, edges.kinds, layers])
+    keys = np.array([thin, levels, layers])
     order = np.lexsort(keys)
     for alike in np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1):
         for first in range(0, len(alike), _EDGES_A_PATH):
@@ -115,7 +90,9 @@ def _layered(
                 patch.set(capstyle="round", joinstyle="round")
             else:
                 patch = PathPatch(_capsules(starts[some], ends[some], radii[some]), linewidth=0)
-            patch.set_color(_shade(edges.kinds[one], layers[one]))
+            colour = tint.colouring.table[levels[one]] / 255
+            haze = tint.haze * np.clip(layers[one] / _LAYERS, 0, 1) * ~is_soma[one]
+            patch.set_color(tuple(colour + haze * (np.array(tint.paper[:3]) - colour)))
             yield layers[one], patch
 
 

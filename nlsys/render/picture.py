@@ -1,51 +1,52 @@
 """Lays out a picture: neurons at one scale, captions, a scale bar and a legend.
 
-Only Matplotlib draws it, so it needs neither a display nor OpenGL. The figure has 72 dots to the
-inch, which makes a pixel, a point and a unit of SVG the same length.
+It needs neither a display nor OpenGL. A movie is a series of pictures on one stage.
 """
 
+import functools
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
-from matplotlib.transforms import Affine2D, Transform
 
-from nlsys.neuron.morphology import Morphology
-from nlsys.render.dashes import with_dashes
+from nlsys.render import backdrop
+from nlsys.render.furniture import FOOTER, ROW, Sheet
 from nlsys.render.lettering import caption_of, fonts_for
-from nlsys.render.paint import Placement, effort_of, patches_of
-from nlsys.render.palette import legend_of
-from nlsys.render.projection import Flat, flattened
-from nlsys.render.settings import TooLargeError
+from nlsys.render.marks import Camera, Marks, Tint, marks_of
+from nlsys.render.palette import Census
+from nlsys.render.parts import Parts, box_of
+from nlsys.render.projection import axes_of, orbited
+from nlsys.render.scene import Cell, Scene
+from nlsys.render.settings import Look, tell
 from nlsys.render.surface import Floats
-from nlsys.support.atomic import replacing
-from nlsys.support.errors import NlsysWarning
-from nlsys.support.symbols import SOMA_KIND
+from nlsys.support.scenery import Field
 
-MAX_MARKS = 5_000_000
-MAX_SHAPED_SOMATA = 2_000
-# Pixels of outline in a PNG file, which take about half a minute to draw.
-MAX_OUTLINE = 300_000_000
-# Corners in an SVG file, which take some 25 bytes each.
-MAX_CORNERS = 5_000_000
+SIZE = 1600
 
-_INK, _FAINT = "#222222", "#777777"
+# How far the back of a neuron as deep as it is wide fades toward the paper.
+_HAZE = 0.4
+_FAINT = "#888888"
 _STYLE = {
     "text.parse_math": False,
-    "text.color": _INK,
     "path.snap": False,
+    "image.composite_image": False,
     # Text stays text that can be searched and edited, and the same cell gives the same bytes.
     "svg.fonttype": "none",
     "svg.hashsalt": "nlsys",
 }
+
+
+class Plot(NamedTuple):
+    """Cells that share a place on the page, each at its own coordinates."""
+
+    caption: str
+    cells: Sequence[Cell]
 
 
 class _Layout(NamedTuple):
@@ -69,110 +70,154 @@ class _Layout(NamedTuple):
         return np.array([x, self.height - self.font - (row + 1) * self.plot[1]])
 
 
-def write_picture(
-    cells: Sequence[tuple[str, Morphology]],
-    path: Path,
-    *,
-    spines: bool,
-    view: str,
-    size: int,
-    dashed: bool,
-    note: str,
-) -> None:
-    """Write a PNG or SVG file, by the path's suffix, atomically."""
-    svg = path.suffix.lower() == ".svg"
-    _check_size([morphology for _, morphology in cells], spines)
-    # Only a sheet has captions, and whatever shows an SVG file finds its own fonts.
-    lettered = [] if svg or len(cells) == 1 else [name for name, _ in cells]
-    fonts, missing = fonts_for("".join(lettered))
-    # The user's own Matplotlib settings could crop the page or send the captions to TeX.
-    style = matplotlib.style.context(["default", _STYLE, {"font.family": fonts}])
-    with replacing(path) as temporary, style, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = _figure(cells, spines, view, size, svg, dashed)
-        figure.savefig(temporary, metadata={"Description": note} | ({"Date": None} if svg else {}))
-    if missing:
-        message = (
-            f"{path}: no installed font has the letters '{missing[:20]}', so the captions show "
-            "boxes for them; an SVG file keeps them as text"
-        )
-        warnings.warn(message, NlsysWarning, stacklevel=3)
+def write_picture(scene: Scene, look: Look, file: Path | BinaryIO, is_svg: bool = False) -> None:
+    """Write a PNG or SVG file. Snapshots are shown side by side."""
+    if look.layout == "place":
+        plots = [Plot(moment.label, moment.cells) for moment in scene.moments()]
+    else:
+        plots = [Plot(cell.name, [cell]) for cell in scene.cells]
+    stage = Stage(scene, plots, look, look.size or SIZE)
+    metadata = {"Description": scene.note} | ({"Date": None} if is_svg else {})
+    with stage.styled(is_svg):
+        figure = stage.figure([plot.cells for plot in plots], is_svg=is_svg)
+        figure.savefig(file, format="svg" if is_svg else "png", metadata=metadata)
 
 
-def _check_size(cells: list[Morphology], spines: bool) -> None:
-    marks = sum(len(cell) + len(cell.somata) + spines * len(cell.spines) for cell in cells)
-    if marks > MAX_MARKS:
-        raise TooLargeError(
-            f"the picture would have {marks:,} samples, somata and spines, and the limit is "
-            f"{MAX_MARKS:,}; pass --no-spines, or draw fewer or smaller neurons"
+class Stage:
+    """The page, colours and cameras that hold all that the plots will ever show."""
+
+    def __init__(
+        self, scene: Scene, plots: list[Plot], look: Look, size: int, turns: bool = False
+    ) -> None:
+        self._look, self._props = look, backdrop.props_of(scene.scenery)
+        self._captions = [plot.caption for plot in plots]
+        self._axes, self._boxes = [], []
+        census = Census()
+        for plot, axes in zip(plots, _views(plots, look), strict=True):
+            corners = [backdrop.corners_of(prop.thing) @ axes.T for prop in self._props]
+            for cell in plot.cells:
+                parts = Parts(cell, look)
+                census.add(cell.number, cell.name, parts.traits, parts.soma_traits)
+                corners.append(parts.box(axes))
+            self._axes.append(axes)
+            self._boxes.append(box if len(box := box_of(corners)) else np.zeros((2, 3)))
+        self._colouring = census.colouring(look.color, look.is_dark)
+        extents = np.ptp(self._boxes, axis=1)
+        if turns:
+            extents[:, 0] = extents[:, 2] = np.hypot(extents[:, 0], extents[:, 2])
+        self._extent = extents.max(axis=0)
+        fields = sum(isinstance(prop.thing, Field) for prop in self._props)
+        self.page = _layout(
+            self._extent[:2], len(plots), size, fields + (fields < len(self._props))
         )
-    shaped = sum(soma.shape != "sphere" for cell in cells for soma in cell.somata)
-    if shaped > MAX_SHAPED_SOMATA:
-        raise TooLargeError(
-            f"the picture would have {shaped:,} somata that are not spheres, and the limit is "
-            f"{MAX_SHAPED_SOMATA:,}; write a mesh instead"
+        crowd = max(len(plots), len({cell.number for cell in plots[0].cells}))
+        self._hairline = max(0.7, size / 1100 / crowd**0.15)
+        self._seams = functools.cache(backdrop.Seams)
+        self._projected = functools.lru_cache(16)(
+            lambda field, axes: backdrop.projected(field, np.reshape(axes, (3, 3)))
         )
 
+    @contextmanager
+    def styled(self, is_svg: bool = False) -> Iterator[None]:
+        """Set Matplotlib up. The user's own settings could crop the page or send names to TeX."""
+        names = [*self._colouring.keys.values(), *(prop.thing.name for prop in self._props)]
+        names += self._captions if self.page.caption else []
+        # Whatever shows an SVG file finds its own fonts.
+        fonts, missing = fonts_for("" if is_svg else "".join(names))
+        style = matplotlib.style.context(["default", _STYLE, {"font.family": fonts}])
+        with style, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            yield
+        if missing:
+            message = (
+                f"no installed font has the letters '{missing[:20]}', so the picture shows boxes "
+                "for them; an SVG file keeps them as text"
+            )
+            tell(message)
 
-def _check_effort(flats: list[Flat], scale: float, hairline: float, svg: bool) -> None:
-    outline, corners = np.sum([effort_of(flat, scale, hairline) for flat in flats], axis=0)
-    if svg and corners > MAX_CORNERS:
-        raise TooLargeError(
-            f"the drawing would have about {corners:,.0f} corners, and the limit for SVG is "
-            f"{MAX_CORNERS:,}; lower --size, pass --no-spines, or write a PNG file instead"
+    def figure(
+        self, shown: list[Sequence[Cell]], label: str = "", turn: float = 0.0, is_svg: bool = False
+    ) -> Figure:
+        """Return the page with some cells in each plot, seen from `turn` radians to the right."""
+        page, look = self.page, self._look
+        sheet = Sheet(page.width, page.height, page.font, look)
+        cameras = [self._camera(index, turn) for index in range(len(shown))]
+        for index, (cells, camera) in enumerate(zip(shown, cameras, strict=True)):
+            self._scenery(sheet, camera)
+            self._caption(sheet, index, cells, is_remarked=not label)
+        # Depth counts against the width, or a flat neuron's rounding errors would be shaded.
+        span = self._extent.max() * page.scale or 1.0
+        # Where a colour stands for a number, depth must not change it.
+        tint = Tint(self._colouring, look.paper, 0 if self._colouring.title else _HAZE, span)
+        marks: Iterator[Marks] = (
+            marks_of(Parts(cell, look), camera, self._hairline, look.dashed)
+            for cells, camera in zip(shown, cameras, strict=True)
+            for cell in cells
         )
-    if not svg and outline > MAX_OUTLINE:
-        raise TooLargeError(
-            f"the cable would have about {outline:,.0f} pixels of outline, and the limit is "
-            f"{MAX_OUTLINE:,}; lower --size, or draw fewer or smaller neurons"
-        )
+        if is_svg:
+            from nlsys.render.paint import patches_of
 
+            for patch in patches_of(marks, tint):
+                sheet.add(patch)
+        else:
+            from nlsys.render.raster import image_of
 
-def _figure(
-    cells: Sequence[tuple[str, Morphology]],
-    spines: bool,
-    view: str,
-    size: int,
-    svg: bool,
-    dashed: bool,
-) -> Figure:
-    flats = [flattened(morphology, view, spines) for _, morphology in cells]
-    boxes = np.array([flat.box() for flat in flats])
-    extent = (boxes[:, 1] - boxes[:, 0]).max(axis=0)
-    page = _layout(extent, len(cells), size)
-    # The hundredth of a pixel keeps rounding from costing a whole one.
-    figure = Figure(figsize=((page.width + 0.01) / 72, (page.height + 0.01) / 72), dpi=72)
-    hairline = max(0.7, size / 1100 / len(cells) ** 0.15)
-    _check_effort(flats, page.scale, hairline, svg)
-    if dashed:
-        cables = (
-            with_dashes(flat.cable, cell, hairline / page.scale) if len(cell) else flat.cable
-            for (_, cell), flat in zip(cells, flats, strict=True)
-        )
-        flats = [replace(flat, cable=cable) for flat, cable in zip(flats, cables, strict=True)]
-    lettering = min(page.font, page.plot[0] / 12)
-    for index, ((name, morphology), flat, box) in enumerate(zip(cells, flats, boxes, strict=True)):
-        foot = page.foot_of(index)
-        target = foot + np.array([0, (page.plot[1] + page.caption) / 2])
-        for patch in patches_of(flat, Placement(box.mean(axis=0), target, page.scale, hairline)):
-            patch.set_transform(_pixels(figure))
-            figure.add_artist(patch)
+            image = image_of(marks, tint, page.width, page.height, is_lit=look.style != "lines")
+            sheet.lay_over(image)
+        if self._extent[:2].any():
+            sheet.scale_bar(page.scale)
+            sheet.legend(self._colouring, self._props)
+        if label:
+            sheet.write(2 * page.font, page.height - 1.5 * page.font, label, page.font, ha="left")
+        return sheet.figure
+
+    def _middle(self, index: int) -> Floats:
+        return self.page.foot_of(index) + np.array([0, (self.page.plot[1] + self.page.caption) / 2])
+
+    def _camera(self, index: int, turn: float) -> Camera:
+        scale, axes = self.page.scale, orbited(self._axes[index], turn)
+        middle = self._boxes[index].mean(axis=0) @ self._axes[index]
+        target = np.append(self._middle(index), -self._extent[2] * scale / 2)
+        return Camera(axes, target - scale * axes @ middle, scale)
+
+    def _scenery(self, sheet: Sheet, camera: Camera) -> None:
+        for thing, colour in self._props:
+            if isinstance(thing, Field):
+                sheet.field(thing, self._projected(thing, tuple(camera.axes.flat)), colour, camera)
+            else:
+                sheet.boundary(thing, self._seams(thing).lines(camera.axes[2]), colour, camera)
+
+    def _caption(self, sheet: Sheet, index: int, cells: Sequence[Cell], is_remarked: bool) -> None:
+        page, (x, y) = self.page, self._middle(index)
+        font = min(page.font, page.plot[0] / 12)
         if page.caption:
-            caption = caption_of(name, int(page.plot[0] / (0.65 * lettering)))
-            _write(figure, foot[0], foot[1] + 0.45 * page.caption, caption, lettering)
-        if not (morphology.parents >= 0).any():
-            y = target[1] - np.ptp(box[:, 1]) * page.scale / 2 - 0.7 * lettering
-            _write(figure, target[0], y, "no cable", lettering, color=_FAINT, style="italic")
-    if extent.any():
-        _scale_bar(figure, page)
-        _legend(figure, page, [morphology for _, morphology in cells])
-    return figure
+            caption = caption_of(self._captions[index], int(page.plot[0] / (0.65 * font)))
+            sheet.write(x, page.foot_of(index)[1] + 0.45 * page.caption, caption, font)
+        if is_remarked and not any((cell.morphology.parents >= 0).any() for cell in cells):
+            y -= np.ptp(self._boxes[index][:, 1]) * page.scale / 2 + 0.7 * font
+            sheet.write(x, y, "no cable", font, color=_FAINT, style="italic")
 
 
-def _layout(extent: Floats, count: int, size: int) -> _Layout:
-    """Return the grid that shows `count` neurons of this extent in µm at the largest scale."""
+def _views(plots: list[Plot], look: Look) -> list[Floats]:
+    """Return each plot's axes. Plots that show the same cells at other times share theirs."""
+    casts = [min(cell.number for cell in plot.cells) for plot in plots]
+    alike: dict[int, list[Cell]] = {}
+    for cast, plot in zip(casts, plots, strict=True):
+        alike.setdefault(cast, []).extend(plot.cells)
+    axes = {
+        cast: axes_of(look.view, (Parts(cell, look).straight for cell in cells))
+        for cast, cells in alike.items()
+    }
+    return [axes[cast] for cast in casts]
+
+
+def _layout(extent: Floats, count: int, size: int, rows: int) -> _Layout:
+    """Return the grid that shows `count` neurons of this extent in µm at the largest scale.
+
+    The legend takes `rows` more rows than its first.
+    """
     font = size / 64
-    footer = 3.5 * font
+    footer = (FOOTER + ROW * min(rows, 8)) * font
     # A lone point has no extent, and a straight line has only one.
     extent = np.maximum(extent, 0.3 * extent.max()) if extent.max() > 1e-100 else np.array([2, 1])
 
@@ -193,45 +238,4 @@ def _layout(extent: Floats, count: int, size: int) -> _Layout:
     return max(
         map(grid, range(1, count + 1)),
         key=lambda page: page.scale * (1 - (-count % page.columns) / count) * page.columns**0.05,
-    )
-
-
-def _pixels(figure: Figure) -> Transform:
-    return Affine2D().scale(1 / 72) + figure.dpi_scale_trans
-
-
-def _write(figure: Figure, x: float, y: float, text: str, font: float, **style: Any) -> None:
-    figure.text(x, y, text, size=font, ha="center", va="center", transform=_pixels(figure), **style)
-
-
-def _scale_bar(figure: Figure, page: _Layout) -> None:
-    longest = 12 * page.font / page.scale
-    decade = 10.0 ** math.floor(math.log10(longest))
-    length = max(step * decade for step in (0.5, 1, 2, 5) if step * decade <= longest)
-    left, width = 2 * page.font, length * page.scale
-    bar = Rectangle((left, 1.3 * page.font), width, page.font / 4, color=_INK, linewidth=0)
-    bar.set(transform=_pixels(figure), gid="scale-bar")
-    figure.add_artist(bar)
-    _write(figure, left + width / 2, 2.3 * page.font, f"{length:g} µm", page.font)
-
-
-def _legend(figure: Figure, page: _Layout, cells: list[Morphology]) -> None:
-    kinds = {kind for cell in cells for kind in np.unique(cell.types).tolist()}
-    if any(cell.somata for cell in cells):
-        kinds.add(SOMA_KIND)
-    keys = [
-        Line2D([], [], color=colour, linewidth=page.font / 4, label=label)
-        for colour, label in legend_of(kinds).items()
-    ]
-    figure.legend(
-        handles=keys,
-        loc="lower right",
-        ncols=len(keys) if len(keys) <= 4 else 3,
-        fontsize=0.85 * page.font,
-        frameon=False,
-        borderaxespad=0.8,
-        handlelength=0.9,
-        handletextpad=0.6,
-        columnspacing=1.3,
-        labelspacing=0.2,
     )

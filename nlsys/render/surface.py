@@ -3,11 +3,15 @@
 Every stack becomes one closed shell whose triangles face outward. Shells overlap where they meet.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from nlsys.render.traits import GRADED, TRAITS
+from nlsys.support.jit import lean_kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int32]
@@ -18,22 +22,58 @@ _BLOCK = 1 << 16
 @dataclass(frozen=True, eq=False)
 class Surface:
     points: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    triangles: Integers = field(default_factory=lambda: np.empty((0, 3), np.int32))
-    """Indices into `points`, anticlockwise when seen from outside."""
-    kinds: Integers = field(default_factory=lambda: np.empty(0, np.int32))
-    """The SWC type of each point."""
+    faces: Integers = field(default_factory=lambda: np.empty((0, 3), np.int32))
+    """Indices into `points`: three, anticlockwise when seen from outside, or two for a line."""
+    rows: Integers = field(default_factory=lambda: np.empty(0, np.int32))
+    """Each point's row of `traits`."""
+    traits: Floats = field(default_factory=lambda: np.empty((0, len(TRAITS))))
+
+    @property
+    def is_lines(self) -> bool:
+        return self.faces.shape[1] == 2
 
     def normals(self) -> NDArray[np.float32]:
         """Return a unit normal at each point.
 
         Triangles count by area, so that a small cap does not bend the shading of a long tube.
         """
-        sums = np.zeros_like(self.points)
-        for triangles in blocks(self.triangles):
-            areas = area_vectors(self.points[triangles])
-            for corner, axis in np.ndindex(3, 3):
-                np.add.at(sums[:, axis], triangles[:, corner], areas[:, axis])
-        return unit(sums).astype(np.float32)
+        sums, normals = np.zeros_like(self.points), np.empty(self.points.shape, np.float32)
+        _find_normals(self.points, self.faces, sums, normals)
+        return normals
+
+    def arrays(self) -> dict[str, NDArray]:
+        """Return each trait at the points, by name."""
+        return {
+            name: self.traits[:, column].astype("<f4" if column in GRADED else "<i4")[self.rows]
+            for column, name in enumerate(TRAITS)
+        }
+
+    def part(self, which: NDArray) -> "Surface":
+        """Return some of the faces, with only the points that they use."""
+        faces = self.faces[which]
+        is_used = np.zeros(len(self.points), np.bool_)
+        is_used[faces] = True
+        renumbered = np.cumsum(is_used, dtype=np.int32) - 1
+        return Surface(self.points[is_used], renumbered[faces], self.rows[is_used], self.traits)
+
+
+@lean_kernel
+def _find_normals(points: Floats, faces: Integers, sums: Floats, normals: NDArray) -> None:
+    for face in range(len(faces)):
+        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        for axis in range(3):
+            u, v = (axis + 1) % 3, (axis + 2) % 3
+            area = (points[b, u] - points[a, u]) * (points[c, v] - points[a, v])
+            area -= (points[b, v] - points[a, v]) * (points[c, u] - points[a, u])
+            sums[a, axis] += area
+            sums[b, axis] += area
+            sums[c, axis] += area
+    for point in range(len(points)):
+        x, y, z = sums[point, 0], sums[point, 1], sums[point, 2]
+        length = math.sqrt(x * x + y * y + z * z)
+        if length == 0:
+            x = length = 1.0
+        normals[point, 0], normals[point, 1], normals[point, 2] = x / length, y / length, z / length
 
 
 def blocks(rows: NDArray) -> Iterator[NDArray]:
@@ -59,6 +99,11 @@ def unit(vectors: Floats) -> Floats:
     return np.divide(vectors, lengths, out=result, where=lengths > 0)
 
 
+def turns_of(directions: Floats) -> Floats:
+    """Return the angle from each unit vector to the next."""
+    return np.arccos(np.clip(dot(directions[:-1], directions[1:]), -1, 1))
+
+
 def frames_along(directions: Floats) -> Floats:
     """Return right-handed frames of shape (n, 3, 3), whose first rows are these unit vectors."""
     across = unit(np.cross(directions, np.eye(3)[np.abs(directions).argmin(axis=1)]))
@@ -71,11 +116,14 @@ def circles(frames: Floats, sides: int) -> Floats:
     return np.column_stack([np.ones(sides), np.cos(angles), np.sin(angles)]) @ frames
 
 
-def stitched(rings: Floats, counts: NDArray, poles: Floats, kinds: NDArray) -> Surface:
+def stitched(
+    rings: Floats, counts: NDArray, poles: Floats, rows: NDArray, traits: Floats
+) -> Surface:
     """Return one shell for each stack of `counts[i]` consecutive rings.
 
     `rings` has shape (rings, sides, 3), and each runs anticlockwise about the way that its stack
     advances. `poles` has shape (stacks, 2, 3): the points that close a stack's two ends.
+    `rows` gives each ring's row of `traits`.
     """
     total, sides = rings.shape[:2]
     lasts = np.cumsum(counts) - 1
@@ -85,15 +133,17 @@ def stitched(rings: Floats, counts: NDArray, poles: Floats, kinds: NDArray) -> S
     # Each side of a ring is the base of one triangle that points ahead and one that points back.
     ahead, behind = beside + sides, here - sides
     ahead[lasts], behind[lasts - counts + 1] = pole[:, 1], pole[:, 0]
+    ends = np.column_stack([lasts - counts + 1, lasts])
     return Surface(
         np.concatenate([rings.reshape(-1, 3), poles.reshape(-1, 3)]),
         np.stack([here, beside, ahead, beside, here, behind], axis=-1).reshape(-1, 3),
-        np.concatenate([np.repeat(kinds, counts * sides), np.repeat(kinds, 2)], dtype=np.int32),
+        np.concatenate([np.repeat(rows, sides), rows[ends].ravel()], dtype=np.int32),
+        traits,
     )
 
 
 def revolved(
-    origins: Floats, axes: Floats, heights: Floats, radii: Floats, kinds: NDArray, sides: int
+    origins: Floats, axes: Floats, heights: Floats, radii: Floats, traits: Floats, sides: int
 ) -> Surface:
     """Return a profile turned about the first of each origin's three axes.
 
@@ -104,7 +154,11 @@ def revolved(
     semi_axes = radii[..., 1:-1, None, None] * axes[:, None, 1:]
     frames = np.concatenate([centres[:, 1:-1, None], semi_axes], axis=2)
     counts = np.full(len(origins), frames.shape[1])
-    return stitched(circles(frames.reshape(-1, 3, 3), sides), counts, centres[:, [0, -1]], kinds)
+    rings, rows = (
+        circles(frames.reshape(-1, 3, 3), sides),
+        np.repeat(np.arange(len(counts)), counts),
+    )
+    return stitched(rings, counts, centres[:, [0, -1]], rows, traits)
 
 
 def ball_profile(sides: int) -> tuple[Floats, Floats]:
@@ -119,15 +173,14 @@ def quarter(sides: int) -> int:
 
 
 def merged(surfaces: Sequence[Surface]) -> Surface:
+    surfaces = [surface for surface in surfaces if len(surface.points)]
     if len(surfaces) < 2:
         return surfaces[0] if surfaces else Surface()
-    triangles = np.concatenate([surface.triangles for surface in surfaces])
-    first = offset = 0
+    whole = Surface(*map(np.concatenate, zip(*(vars(s).values() for s in surfaces), strict=True)))
+    faces = points = rows = 0
     for surface in surfaces:
-        triangles[first : first + len(surface.triangles)] += offset
-        first, offset = first + len(surface.triangles), offset + len(surface.points)
-    return Surface(
-        np.concatenate([surface.points for surface in surfaces]),
-        triangles,
-        np.concatenate([surface.kinds for surface in surfaces]),
-    )
+        whole.faces[faces : faces + len(surface.faces)] += points
+        whole.rows[points : points + len(surface.points)] += rows
+        faces, points = faces + len(surface.faces), points + len(surface.points)
+        rows += len(surface.traits)
+    return whole

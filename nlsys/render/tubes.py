@@ -9,34 +9,48 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.render.edges import Edges
+from nlsys.render.spines import Thorns
 from nlsys.render.surface import (
     Floats,
     Surface,
+    ball_profile,
     circles,
     dot,
     frames_along,
     quarter,
+    revolved,
     stitched,
+    turns_of,
     unit,
 )
+from nlsys.render.traits import WHOLE
 
 # At this turn the corner of a mitre stands 10% of the radius proud of a ball joint.
 _SHARPEST_MITRE = np.radians(50)
 
 
 class Tubes:
-    """The tubes through edges of positive length, in the order given. Counting them is cheap."""
+    """The tubes through edges of positive length, in the order given. Counting them is cheap.
 
-    def __init__(self, edges: Edges, sides: int) -> None:
+    `opens` says at which edges a tube begins. Without it, that is wherever it must, or a trait
+    changes that should not blend.
+    """
+
+    def __init__(self, edges: Edges, sides: int, opens: NDArray[np.bool_] | None = None) -> None:
         self._edges, self._sides = edges, sides
         self._directions = unit(edges.ends - edges.starts)
-        self._opens = np.ones(len(edges.kinds), np.bool_)
-        self._opens[1:] = ~_continues(edges, self._directions)
+        if opens is None:
+            opens = np.ones(edges.size, np.bool_)
+            opens[1:] = ~can_mitre(edges, turns_of(self._directions), _SHARPEST_MITRE)
+            for column in WHOLE:
+                opens[1:] |= np.diff(edges.traits[:, 0, column]) != 0
+        self._opens = opens
         self._cap_rings = quarter(sides) - 1
-        self._rings = len(self._opens) + int(self._opens.sum()) * (1 + 2 * self._cap_rings)
+        self._rings = len(opens) + int(opens.sum()) * (1 + 2 * self._cap_rings)
         self.triangles = 2 * sides * self._rings
 
-    def surface(self) -> Surface:
+    def surface(self, bumps: Thorns | None = None) -> Surface:
+        """Return the surface. Rows 2i and 2i + 1 of its traits are the ends of edge i."""
         edges, directions, opens = self._edges, self._directions, self._opens
         if not len(opens):
             return Surface()
@@ -49,6 +63,8 @@ class Tubes:
         frames[ring_at_end, 1:] = edges.end_radii[:, None, None] * _mitred(
             across, directions, opens
         )
+        rows = np.empty(self._rings, np.int32)
+        rows[ring_at_end] = 2 * np.arange(len(opens)) + 1
         poles = []
         for tips, equators, way, centres, radii in (
             (firsts, ring_at_end[firsts] - 1, -1, edges.starts, edges.start_radii),
@@ -60,25 +76,32 @@ class Tubes:
                 latitude = np.pi / 2 * step / (self._cap_rings + 1)
                 frames[equators + way * step, 0] = centres[tips] + np.sin(latitude) * outward
                 frames[equators + way * step, 1:] = np.cos(latitude) * semi_axes
+                rows[equators + way * step] = 2 * tips + (way > 0)
             poles.append(centres[tips] + outward)
         counts = lasts - firsts + 1 + per_tube
         rings = circles(frames, self._sides)
-        return stitched(rings, counts, np.stack(poles, axis=1), edges.kinds[firsts])
+        if bumps is not None:
+            bumps.displace(rings, frames[:, 0])
+        traits = edges.traits.reshape(2 * edges.size, -1)
+        return stitched(rings, counts, np.stack(poles, axis=1), rows, traits)
 
 
-def _continues(edges: Edges, directions: Floats) -> NDArray[np.bool_]:
+def ball_surface(balls: Edges, sides: int) -> Surface:
+    axes = balls.end_radii[:, None, None] * np.eye(3)
+    return revolved(balls.ends, axes, *ball_profile(sides), balls.traits[:, 1], sides)
+
+
+def ball_triangles(sides: int) -> int:
+    return 2 * sides * (2 * quarter(sides) - 1)
+
+
+def can_mitre(edges: Edges, turns: Floats, sharpest: float) -> NDArray[np.bool_]:
     """Return whether each edge after the first can share a ring with the one before it."""
-    lengths = dot(edges.ends - edges.starts, directions)
-    turns = np.arccos(np.clip(dot(directions[:-1], directions[1:]), -1, 1))
+    lengths, widest = edges.lengths(), edges.widest
     # A mitre reaches this far along both edges, and each has another at its far end.
-    reach = edges.end_radii[:-1] * np.tan(turns / 2)
-    return (
-        (edges.ends[:-1] == edges.starts[1:]).all(axis=1)
-        & (edges.end_radii[:-1] == edges.start_radii[1:])
-        & (edges.kinds[:-1] == edges.kinds[1:])
-        & (turns <= _SHARPEST_MITRE)
-        & (reach < np.minimum(lengths[:-1], lengths[1:]) / 2)
-    )
+    reach = np.maximum(widest[:-1], widest[1:]) * np.tan(turns / 2)
+    is_clear = reach < 0.49 * np.minimum(lengths[:-1], lengths[1:])
+    return edges.follows() & (turns <= sharpest) & is_clear
 
 
 def _untwisted(directions: Floats, opens: NDArray[np.bool_]) -> Floats:

@@ -5,8 +5,20 @@ import numpy as np
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.string import Module, string_from_modules
 from nlsys.neuron.turtle import interpret
+from nlsys.render import mesh, output
+from nlsys.render.scene import Cell, Scene
+from nlsys.render.settings import Look
 
 SOMA, AXON, BASAL, APICAL = (80, 74, 90), (0, 114, 178), (213, 94, 0), (0, 158, 115)
+
+
+def mesh_of(cell, **settings):
+    return mesh.mesh_of([Cell("cell", cell)], Look(**settings))
+
+
+def render(named, path, **settings):
+    cells = [Cell(name, cell, number) for number, (name, cell) in enumerate(named)]
+    output.render(Scene(cells), Look(**settings), path)
 
 
 def drawn(*modules):
@@ -71,3 +83,44 @@ AWKWARD = {
     "huge": lambda: rod(1e29, 1e27),
     "tiny": lambda: rod(1e-3, 1e-4),
 }
+
+
+def crossings(points, faces):
+    """Return how often an edge passes through a triangle that it shares no corner with."""
+    corners = points[faces]
+    low, high = corners.min(axis=1), corners.max(axis=1)
+    total, stack = 0, [np.arange(len(faces))]
+    pairs = []
+    # Space is halved until few triangles are left in each part.
+    while stack:
+        some = stack.pop()
+        middles = (low[some] + high[some]) / 2
+        halves = [
+            (some[low[some, axis] <= cut], some[high[some, axis] >= cut])
+            for axis, cut in enumerate(np.median(middles, axis=0))
+        ]
+        best = min(halves, key=lambda pair: len(pair[0]) + len(pair[1]))
+        if len(some) > 200 and max(map(len, best)) < 0.8 * len(some):
+            stack += best
+            continue
+        near = np.ones((len(some), len(some)), bool)
+        for axis in range(3):
+            near &= low[some, None, axis] <= high[None, some, axis]
+        pairs.append(some[np.argwhere(near & near.T)] @ [len(faces), 1])
+    pairs = np.concatenate(pairs)
+
+    def side(a, b, c, d):
+        volumes = np.einsum("ij,ij->i", np.cross(b - a, c - a), d - a)
+        return np.sign(volumes) * (abs(volumes) > 1e-15)
+
+    for block in np.array_split(np.unique(pairs), len(pairs) // 200_000 + 1):
+        one, other = np.divmod(block, len(faces))
+        shared = (faces[one, :, None] == faces[other, None, :]).any(axis=2)
+        for i, j in (0, 1), (1, 2), (2, 0):
+            free = ~(shared[:, i] | shared[:, j])
+            p, q, triangles = corners[one[free], i], corners[one[free], j], corners[other[free]]
+            a, b, c = triangles.transpose(1, 0, 2)
+            through = side(a, b, c, p) * side(a, b, c, q) < 0
+            p, q, a, b, c = (each[through] for each in (p, q, a, b, c))
+            total += (abs(side(p, q, a, b) + side(p, q, b, c) + side(p, q, c, a)) == 3).sum()
+    return total

@@ -10,18 +10,13 @@ import numpy as np
 import pytest
 import pyvista
 import trimesh
-from render_cells import APICAL, AXON, BASAL, SOMA, drawn, helix, rod, three_arbors
+from render_cells import APICAL, AXON, BASAL, SOMA, drawn, helix, mesh_of, render, rod, three_arbors
 
 from nlsys.render import meshfiles
-from nlsys.render.mesh import mesh_of
-from nlsys.render.output import (
-    MESH_SUFFIXES,
-    PICTURE_SUFFIXES,
-    check_settings,
-    check_target,
-    render,
-)
+from nlsys.render.output import check_target
+from nlsys.render.settings import Look
 from nlsys.support.errors import FileError, NlsysError, NlsysWarning, SettingError
+from nlsys.support.paths import MESH_SUFFIXES, PICTURE_SUFFIXES
 
 SUFFIXES = MESH_SUFFIXES + PICTURE_SUFFIXES
 
@@ -112,7 +107,8 @@ def test_a_full_disk_leaves_the_earlier_file(written, suffix, monkeypatch):
     path = written(suffix)
     before = path.read_bytes()
 
-    def fail(_, target, *note, **settings):
+    def fail(*arguments, **settings):
+        target = arguments[2 if suffix == ".ply" else 1]
         (target.write_bytes if isinstance(target, Path) else target.write)(b"stump")
         raise OSError(errno.ENOSPC, "No space left on device")
 
@@ -124,7 +120,7 @@ def test_a_full_disk_leaves_the_earlier_file(written, suffix, monkeypatch):
 
 
 def test_a_refusal_names_the_file_and_leaves_nothing(written, tmp_path):
-    with pytest.raises(NlsysError, match=r"cell\.stl: the mesh would have"):
+    with pytest.raises(NlsysError, match=r"cell\.stl: the mesh .* fits with --sides 32"):
         written(".stl", helix(50_000), sides=256)
     assert not list(tmp_path.iterdir())
 
@@ -134,13 +130,12 @@ def test_a_refusal_names_the_file_and_leaves_nothing(written, tmp_path):
     [
         ("cell.jpg", 1, r"cell\.jpg: cannot render to '\.jpg'; a mesh ends in \.ply"),
         ("cell", 1, "cell: the name has no suffix"),
-        ("cell.png", 0, "from 1 to 100 neurons, not 0"),
         ("cell.ply", 101, "from 1 to 100 neurons, not 101"),
     ],
 )
 def test_bad_targets_are_refused(name, count, message):
     with pytest.raises(SettingError, match=message):
-        check_target(Path(name), count)
+        check_target(Path(name), Look(), count)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +143,7 @@ def test_bad_targets_are_refused(name, count, message):
 )
 def test_bad_settings_are_refused(written, name, value):
     with pytest.raises(SettingError, match=f"--{name} must be .* not '?{value}"):
-        check_settings(**{name: value})
+        Look(**{name: value})
     with pytest.raises(SettingError, match=f"--{name} must be"):
         written(".png", **{name: value})
 
@@ -158,13 +153,12 @@ def test_nothing_loads_opengl_or_prints(tmp_path):
     script = f"""
 import sys
 from pathlib import Path
-from nlsys.render.output import render
+import nlsys.render.output
 assert not {{"numpy", "matplotlib", "pyvista"}} & set(sys.modules)
-from render_cells import three_arbors
+from render_cells import mesh_of, render, three_arbors
 for suffix in {SUFFIXES}:
     render([("cell", three_arbors())], Path("cell" + suffix))
 assert not {{"vtkmodules", "matplotlib.pyplot"}} & set(sys.modules)
-from nlsys.render.mesh import mesh_of
 mesh_of(three_arbors())
 assert not [name for name in sys.modules if "OpenGL" in name]
 """

@@ -6,9 +6,8 @@ from math import pi
 import numpy as np
 import pytest
 import trimesh
-from render_cells import AWKWARD, chain, circle, drawn, helix, rod, three_arbors
+from render_cells import AWKWARD, chain, circle, drawn, helix, mesh_of, rod, three_arbors
 
-from nlsys.render.mesh import mesh_of
 from nlsys.support.errors import NlsysError, SettingError
 
 
@@ -55,7 +54,7 @@ SHAPES = {
 @pytest.mark.parametrize("name", SHAPES)
 def test_area_and_volume_match_the_closed_form(name):
     make, area, volume = SHAPES[name]
-    mesh = solid(make(), sides=96)
+    mesh = solid(make(), sides=96, style="frusta")
     assert mesh.is_volume
     assert (mesh.area, mesh.volume) == pytest.approx((area, volume), rel=0.003)
 
@@ -157,17 +156,19 @@ def test_a_tree_that_forks_100_000_deep():
     assert mesh.area > 2 * depth * 5 * 4
 
 
-def test_a_million_samples_are_refused_with_advice():
-    with pytest.raises(NlsysError, match=r"24,000,000 triangles.*20,000,000; lower --sides"):
-        mesh_of(helix(1_000_000))
+def test_too_many_faces_are_refused_with_the_setting_that_fits(monkeypatch):
+    monkeypatch.setattr("nlsys.render.mesh.MAX_FACES", 20_000)
+    with pytest.raises(NlsysError, match=r"limit of 20,000 faces; it fits with --sides 8$"):
+        mesh_of(helix(1000))
+    assert 15_000 < mesh_of(helix(1000), sides=8).n_cells <= 20_000
 
 
 def test_ball_joints_count_toward_the_limit():
-    with pytest.raises(NlsysError, match="the limit is 20,000,000"):
+    with pytest.raises(NlsysError, match="limit of 20,000,000"):
         mesh_of(helix(1000, step=2), sides=256)
 
 
-@pytest.mark.parametrize("sides", [2, 257, 12.5, "12", True, None])
+@pytest.mark.parametrize("sides", [2, 257, 12.5, "12", True])
 def test_bad_sides_are_refused(sides):
     with pytest.raises(SettingError, match="sides must be a whole number from 3 to 256"):
         mesh_of(rod(), sides=sides)

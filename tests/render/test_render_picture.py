@@ -19,17 +19,16 @@ from render_cells import (
     circle,
     drawn,
     helix,
+    render,
     rod,
     three_arbors,
 )
 from scipy import ndimage
 
-from nlsys.render import lettering, picture
-from nlsys.render.output import render
+from nlsys.render import lettering
 from nlsys.support.errors import NlsysError, NlsysWarning
 
 SVG = "{http://www.w3.org/2000/svg}"
-INK = (34, 34, 34)
 
 
 class Drawing:
@@ -43,19 +42,19 @@ class Drawing:
         self.texts = [text.text for text in self.svg.iter(f"{SVG}text")]
         self.above_footer = len(self.pixels) - round(3.5 * size / 64)
 
-    def near(self, colour):
-        """Return the pixels that are at least half covered by a colour, on white."""
-        depth, full = 255 - self.pixels, 255 - np.array(colour)
-        cover = depth @ full / (full @ full)
-        return (cover > 0.5) & (np.abs(depth - cover[..., None] * full).max(axis=2) < 4)
-
     def shape(self, colour):
-        return self.near(colour)[: self.above_footer]
+        """Return the pixels of a colour's hue, which light, haze and the paper leave as it is."""
+        pixels, hue = self.pixels[: self.above_footer], colour - np.mean(colour)
+        hues = pixels - (pixels @ np.full(3, 1 / 3))[..., None]
+        shares = hues @ hue / (hue @ hue)
+        return (shares > 0.25) & (np.linalg.norm(hues - shares[..., None] * hue, axis=2) < 3)
 
     @property
     def scale(self):
         (label,) = [text for text in self.texts if text.endswith(" µm")]
-        marks = ndimage.find_objects(ndimage.label(self.near(INK)[self.above_footer :])[0])
+        marks = ndimage.find_objects(
+            ndimage.label(self.pixels[self.above_footer :].max(axis=2) < 145)[0]
+        )
         bar = max(columns.stop - columns.start for _, columns in marks)
         return bar / float(label.removesuffix(" µm"))
 
@@ -148,14 +147,14 @@ def test_near_cable_hides_far_cable(draw, z, colour):
     ids=["sphere", "ellipsoid", "cone", "contour"],
 )
 def test_a_soma_covers_its_true_area(draw, soma, area):
-    drawing = draw(drawn(soma), size=1600)
+    drawing = draw(drawn(soma), size=1000)
     assert drawing.shape(SOMA).sum() / drawing.scale**2 == pytest.approx(area, rel=0.015)
 
 
 def test_a_soma_too_small_to_see_is_a_dot_in_front(draw):
     over = ("r", 0, -pi / 2), ("t", 900), ("r", 0, pi / 2), ("t", -900), ("u'", 30), ("t", 1800)
     drawing = draw(drawn(("G", 1), ("J''", 3), *over, ("u'", 30)), view="xy")
-    assert (np.abs(drawing.pixels[: drawing.above_footer] - SOMA).max(axis=2) < 4).any()
+    assert drawing.shape(SOMA).any()
 
 
 @pytest.mark.parametrize(("spines", "height"), [(True, 5), (False, 2)])
@@ -200,7 +199,7 @@ def test_a_letter_that_the_usual_font_lacks_is_found_in_another(draw, caplog):
 def test_letters_without_a_font_are_reported_for_png_and_kept_in_svg(draw, monkeypatch):
     fonts = lettering.font_manager.fontManager
     monkeypatch.setattr(fonts, "ttflist", [f for f in fonts.ttflist if "DejaVu" in f.name])
-    with pytest.warns(NlsysWarning, match=r"cell\.png: no installed font has .*'神経'") as caught:
+    with pytest.warns(NlsysWarning, match=r"no installed font has .*'神経'") as caught:
         drawing = draw(rod(), rod(), names=["神経 1", "神経 2"])
     assert len(caught) == 1
     assert drawing.texts[:2] == ["神経 1", "神経 2"]
@@ -226,16 +225,16 @@ def test_a_million_samples(draw):
 @pytest.mark.parametrize(
     ("limit", "suffix", "message"),
     [
-        ("MAX_MARKS", ".png", "3 samples, somata and spines"),
-        ("MAX_SHAPED_SOMATA", ".png", "somata that are not spheres"),
-        ("MAX_OUTLINE", ".png", "pixels of outline"),
-        ("MAX_CORNERS", ".svg", "corners"),
+        ("raster.MAX_DOTS", ".png", "pixels"),
+        ("paint.MAX_CORNERS", ".svg", "corners"),
+        ("page.MAX_BYTES", ".html", "MB"),
+        ("movie.MAX_GIF_PIXELS", ".gif", "pixels for GIF"),
     ],
 )
 def test_too_much_to_draw_is_refused(tmp_path, monkeypatch, limit, suffix, message):
-    monkeypatch.setattr(picture, limit, 0)
+    monkeypatch.setattr(f"nlsys.render.{limit}", 0)
     cell = drawn(("G", 3, 2, 1), ("u'", 1), ("t", 9), ("u'", 1))
-    with pytest.raises(NlsysError, match=f"cell{suffix}: .*{message}, and the limit"):
+    with pytest.raises(NlsysError, match=f"cell{suffix}: .*over the limit of 0 {message}"):
         render([("cell", cell)], tmp_path / f"cell{suffix}")
     assert not list(tmp_path.iterdir())
 

@@ -1,0 +1,82 @@
+"""Opens a mesh in a PyVista window."""
+
+import ctypes
+import ctypes.util
+import os
+import sys
+from typing import TYPE_CHECKING
+
+from nlsys.render.scene import Scene
+from nlsys.render.settings import Look
+from nlsys.support.errors import SettingError
+
+if TYPE_CHECKING:
+    import pyvista
+
+
+def check_display() -> None:
+    """Refuse to go on where VTK would draw unseen, or crash."""
+    if sys.platform in ("win32", "darwin"):
+        return
+    name = os.environ.get("DISPLAY")
+    if name and (library := ctypes.util.find_library("X11")):
+        x11 = ctypes.CDLL(library)
+        x11.XOpenDisplay.restype = ctypes.c_void_p
+        if display := x11.XOpenDisplay(None):
+            x11.XCloseDisplay(ctypes.c_void_p(display))
+            return
+    cause = f"DISPLAY is {name!r}, which does not answer" if name else "DISPLAY is not set"
+    raise SettingError(
+        f"there is no display to open a window on ({cause}); write a page with -o cell.html "
+        "instead, and open that in a browser"
+    )
+
+
+def plotter_of(scene: Scene, look: Look) -> "pyvista.Plotter":
+    """Return the window, not yet opened, with the scene as it is at its end."""
+    import numpy as np
+    import pyvista
+    from matplotlib.colors import ListedColormap
+
+    from nlsys.render import backdrop
+    from nlsys.render.mesh import polydata, surface_of
+    from nlsys.render.parts import Parts
+    from nlsys.render.projection import axes_of
+    from nlsys.support.scenery import Boundary
+
+    cells = scene.moments()[-1].cells
+    surface, colouring = surface_of(cells, look)
+    plotter = pyvista.Plotter(title="nlsys", window_size=[look.size or 900] * 2)
+    plotter.background_color = look.paper[:3]
+    lettering = {"color": look.ink, "title_font_size": 16, "label_font_size": 14, "fmt": "%.3g"}
+    if len(surface.points):
+        paint = {"scalars": "RGB", "rgb": True, "smooth_shading": not surface.is_lines}
+        actor = plotter.add_mesh(polydata(surface, colouring), ambient=0.25, specular=0.2, **paint)
+        actor.name = "neurons"
+        if colouring.title:
+            table = pyvista.LookupTable(ListedColormap(colouring.ramp / 255), len(colouring.ramp))
+            table.scalar_range = colouring.low, colouring.high
+            mapper = pyvista.DataSetMapper(pyvista.PolyData())
+            mapper.lookup_table = table
+            plotter.add_scalar_bar(colouring.title, mapper=mapper, **lettering)
+    keys = [[label, colour] for colour, label in colouring.keys.items()]
+    is_sheet = look.layout != "place" and len(cells) > 1
+    for thing, colour in backdrop.props_of(() if is_sheet else scene.scenery):
+        keys.append([thing.name, colour])
+        if isinstance(thing, Boundary):
+            shape = pyvista.PolyData.from_regular_faces(thing.vertices, thing.faces)
+        else:
+            grid = pyvista.ImageData(
+                dimensions=thing.values.shape, spacing=thing.spacing, origin=thing.origin
+            )
+            grid["strength"] = backdrop.strengths(thing, thing.values).ravel(order="F")
+            shape = grid.contour([0.25, 0.5, 0.75])
+        if shape.n_points:
+            plotter.add_mesh(shape, color=colour, opacity=2 * backdrop.BOUNDARY_OPACITY)
+    if keys:
+        plotter.add_legend(keys, bcolor=None, face="rectangle", size=(0.15, 0.03 * len(keys)))
+    view = "xy" if is_sheet and look.view == "auto" else look.view
+    _, up, toward = axes_of(view, (Parts(cell, look).straight for cell in cells))
+    plotter.enable_parallel_projection()
+    plotter.view_vector(np.asarray(toward), viewup=up)
+    return plotter

@@ -97,7 +97,8 @@ def _set(index: int, piece: int, which: int, value: int) -> None:
 @helper
 def _key(level: int, x: int, y: int, z: int) -> int:
     """Return 64 bits that stand for a cell. The eight that make a cube get slots side by side."""
-    key = unsigned(level)
+    # The level lies above all bits of a cell's number, to which it is added.
+    key = unsigned(level << 48)
     for number in (x, y, z):
         key = (key + unsigned(number >> 1) + unsigned(1)) * unsigned(0x9E3779B97F4A7C15)
         key ^= key >> unsigned(32)

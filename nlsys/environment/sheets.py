@@ -21,6 +21,8 @@ _HEAD = 50
 _DELIMITERS = ("\t", ";", ",", " ")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+# What a spreadsheet shows for a failed formula, such as #DIV/0! or #N/A, begins no comment.
+_COMMENT = re.compile(r"\s*#(?![¡¿]?[\w/.]+[!?]|N/?[ABDV]\b|#+[,;\t])")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -83,7 +85,7 @@ class Sheet:
         if delimiter == " ":
             lines = (" ".join(line.split()) for line in lines)  # type: ignore[assignment]
         # A stray quote in a comment would swallow the lines after it.
-        bare = ("\n" if line.lstrip().startswith("#") else f"{line}\n" for line in lines)
+        bare = ("\n" if _COMMENT.match(line) else f"{line}\n" for line in lines)
         reader = csv.reader(bare, delimiter=delimiter, skipinitialspace=True)
         try:
             for row in reader:

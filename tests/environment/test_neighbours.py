@@ -154,3 +154,13 @@ def test_cable_before_the_step_is_seen_although_it_is_being_erased():
 def test_a_soma_counts_as_the_sphere_that_holds_it(soma, reach):
     text = f"terminal Saw\naxiom {soma} t(10) A\nA -> Saw(cable_distance(20, kind=soma, skip=0))"
     assert list(nlsys.parse(text).grow(seed=1).string)[-1].args == (10 - reach,)
+
+
+def test_cable_on_grids_of_different_sizes_counts_once():
+    cell = nlsys.parse("""
+terminal Found
+axiom [ r(uniform(0, 6), uniform(0, 6)) t(uniform(0, 2)) u'(0.01)
+    t(2^uniform(-3, 2.5)) u'(0.01) ]{2000} g
+g -> Found(cable_density(8, skip=0) * 4 / 3 * pi * 8^3, cable_distance(0.5))
+""").grow(seed=1)
+    assert list(cell.string)[-1].args[0] == pytest.approx(cell.stats()["total_length"])

@@ -165,3 +165,11 @@ def test_a_using_file_replaces_a_declaration_everywhere():
 def test_a_used_files_own_function_outranks_a_question_of_that_name():
     Path("base.npp").write_text("def inside(x) = x + 1")
     assert str(nlsys.parse('use "base.npp"\naxiom t(inside(1))').grow(seed=1).string) == "t(2)"
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "#WERT!", "#NV", "#####"])
+def test_a_failed_formula_is_no_comment(tmp_path, monkeypatch, cell):
+    monkeypatch.chdir(tmp_path)
+    Path("a.csv").write_text(f"x;w\n# 5;1\n1;1\n{cell};1\n")
+    with pytest.raises(nlsys.NlsysError, match=r"a\.csv:4: .* is not a number"):
+        nlsys.parse('distribution d = values("x", weights="w", file="a.csv")\naxiom t(d())')

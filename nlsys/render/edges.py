@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.render.surface import Floats, dot
+from nlsys.render.surface import Floats
 
 
 class Edges(NamedTuple):
@@ -28,8 +28,8 @@ class Edges(NamedTuple):
         return np.maximum(self.start_radii, self.end_radii)
 
     def lengths(self) -> Floats:
-        course = self.ends - self.starts
-        return np.sqrt(dot(course, course))
+        x, y, z = (self.ends - self.starts).T
+        return np.sqrt(x * x + y * y + z * z)
 
     def take(self, which: NDArray) -> "Edges":
         which = np.flatnonzero(which) if which.dtype == bool else which

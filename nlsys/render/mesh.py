@@ -10,6 +10,7 @@ from nlsys.render.bodies import soma_sides, soma_surface, soma_triangles
 from nlsys.render.edges import joined
 from nlsys.render.palette import Colouring
 from nlsys.render.parts import Parts, census_of, grid_offsets
+from nlsys.render.polydata import polydata
 from nlsys.render.scene import Cell
 from nlsys.render.settings import SIDES, Look, TooLargeError
 from nlsys.render.spines import spine_triangles
@@ -30,25 +31,6 @@ def mesh_of(cells: Sequence[Cell], look: Look) -> "pyvista.PolyData":
     return polydata(*surface_of(cells, look))
 
 
-def polydata(surface: Surface, colouring: Colouring) -> "pyvista.PolyData":
-    import pyvista
-
-    if not len(surface.points):
-        # PyVista allows no empty arrays of colours or normals.
-        return pyvista.PolyData()
-    faces = pyvista.CellArray.from_regular_cells(surface.faces, deep=True)
-    mesh = pyvista.PolyData()
-    mesh.points = surface.points
-    (mesh.SetLines if surface.is_lines else mesh.SetPolys)(faces)
-    for name, array in surface.arrays().items():
-        mesh.point_data.set_array(array, name)
-    mesh.point_data.set_array(colouring.colours(surface.traits).take(surface.rows, axis=0), "RGB")
-    mesh.point_data.active_scalars_name = "kind"
-    if not surface.is_lines:
-        mesh.point_data.active_normals = surface.normals()
-    return mesh
-
-
 def surface_of(cells: Sequence[Cell], look: Look) -> tuple[Surface, Colouring]:
     """Return the surface of cells where they are, or of several on a grid in the xy plane."""
     plans = _within_limits(cells, look)
@@ -57,7 +39,8 @@ def surface_of(cells: Sequence[Cell], look: Look) -> tuple[Surface, Colouring]:
     offsets = np.zeros((len(cells), 3))
     if look.layout != "place" and len(cells) > 1:
         offsets = grid_offsets([plan.parts.box(np.eye(3)) for plan in plans])
-    colouring = census_of(plan.parts for plan in plans).colouring(look.color, look.is_dark)
+    census = census_of((plan.parts for plan in plans), look.color)
+    colouring = census.colouring(look.color, look.is_dark)
     # Each plan is let go as soon as it has been built.
     return merged([plans.pop(0).surface(offset) for offset in offsets]), colouring
 
@@ -104,15 +87,13 @@ class _Plan:
     def _shells(self) -> Surface:
         parts, sides = self.parts, self._look.around
         has_spines = len(parts.spines.feet) > 0
-        shells = [
-            soma_surface(parts.somata, parts.soma_traits, soma_sides(sides)),
-            self._tubes.surface(parts.spines if has_spines and self._has_bumps else None),
-        ]
+        shells = [soma_surface(parts.somata, parts.soma_traits, soma_sides(sides))]
         if parts.balls.size:
             shells.append(ball_surface(parts.balls, sides))
         if has_spines and not self._has_bumps:
             shells.append(parts.spines.surface(sides))
-        return merged(shells)
+        bumps = parts.spines if has_spines and self._has_bumps else None
+        return self._tubes.surface(bumps, merged(shells))
 
     def _lines(self) -> Surface:
         parts = self.parts

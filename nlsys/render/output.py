@@ -109,7 +109,7 @@ def _write_mesh(scene: Scene, look: Look, temporary: Path, path: Path) -> None:
 
     cells = scene.moments()[-1].cells if look.layout == "place" else scene.cells
     surface, colouring = surface_of(cells, look)
-    colours = colouring.colours(surface.traits)[surface.rows]
+    colours = surface.at_points(colouring.colours(surface.traits))
     with temporary.open("wb") as file:
         WRITERS[temporary.suffix](surface, colours, file, scene.note)
     if not len(surface.points):

@@ -67,7 +67,8 @@ class Colouring:
 class Census:
     """What the cells of a scene hold, which sets the range of each ramp and the legend's keys."""
 
-    def __init__(self) -> None:
+    def __init__(self, only: str | None = None) -> None:
+        self._wanted = [TRAITS.index(only)] if only else range(len(TRAITS))
         self._names: dict[int, str] = {}
         self._kinds: set[int] = set()
         self._activities: set[int] = set()
@@ -76,11 +77,15 @@ class Census:
     def add(self, number: int, name: str, samples: Floats, somata: Floats) -> None:
         """Take in the traits of a cell, or of one of its snapshots."""
         self._names[number] = name
-        columns = np.ascontiguousarray(samples.T)
-        self._kinds |= _distinct(columns[KIND]) | _distinct(somata[:, KIND])
-        self._activities |= _distinct(columns[ACTIVITY])
-        self._low = np.minimum(self._low, columns.min(axis=1, initial=np.inf))
-        self._high = np.maximum(self._high, columns.max(axis=1, initial=-np.inf))
+        for column in self._wanted:
+            values = samples[:, column]
+            if column == KIND:
+                self._kinds |= _distinct(values) | _distinct(somata[:, KIND])
+            elif column == ACTIVITY:
+                self._activities |= _distinct(values)
+            else:
+                self._low[column] = values.min(initial=self._low[column])
+                self._high[column] = values.max(initial=self._high[column])
 
     def colouring(self, name: str, is_dark: bool = False) -> Colouring:
         column, soma = TRAITS.index(name), _SOMA_ON_DARK if is_dark else _SOMA
@@ -134,7 +139,8 @@ def _kind_labels(kinds: Iterable[int]) -> dict[int, str]:
 
 def _distinct(values: Floats) -> set[int]:
     # Neighbours are mostly alike, and dropping them is much faster than sorting them.
-    return {int(value) for value in np.unique(values[np.diff(values, prepend=np.inf) != 0])}
+    changed = values[1:][values[1:] != values[:-1]]
+    return set(map(int, {*values[:1].tolist(), *changed.tolist()}))
 
 
 def _kind_levels(kinds: Floats) -> Levels:

@@ -17,7 +17,7 @@ from nlsys.render.settings import Look
 from nlsys.render.spines import Thorns
 from nlsys.render.spline import Spline
 from nlsys.render.surface import Floats, Surface
-from nlsys.render.traits import GRADED, KIND, ORDER, sample_traits, soma_traits
+from nlsys.render.traits import GRADED, KIND, ORDER, TRAITS, sample_traits, soma_traits
 
 # In µm: what stands in a mesh for a radius of zero, which would leave nothing to see.
 # A neuron with thinner cable than this uses its least radius instead.
@@ -67,10 +67,10 @@ class Parts:
             starts[stems] = np.array([soma.center for soma in self.somata])[somata]
             # A stem widens into its soma, but never so much that it shows on the far side.
             start_radii[stems] = self._raised(np.minimum(1.8 * radii[stems], room))
-        traits = np.stack([self.traits, self.traits], axis=1)
+        traits = self.traits.repeat(2, axis=0).reshape(len(cell), 2, len(TRAITS))
         for column in GRADED:
             traits[:, 0, column] = self.traits[origins, column]
-        return Edges(starts, cell.points, start_radii, radii, traits)
+        return Edges(starts, np.array(cell.points, order="C"), start_radii, radii, traits)
 
     @cached_property
     def _is_long(self) -> np.ndarray:
@@ -86,7 +86,8 @@ class Parts:
     @cached_property
     def cable(self) -> Edges:
         """The straight edges that have a length, depth first, with the joins to the somata."""
-        return self.straight.take(self.samples)
+        is_whole = len(self.samples) == self.straight.size and (np.diff(self.samples) == 1).all()
+        return self.straight if is_whole else self.straight.take(self.samples)
 
     @cached_property
     def balls(self) -> Edges:
@@ -111,7 +112,7 @@ class Parts:
         """How many separate things the cell is made of: somata, and trees that stand on none."""
         cell = self._morphology
         stood_on = np.isin(np.arange(len(self.somata)), cell.soma_indices)
-        are_there = [bool(any(soma.size) or soma.contours) for soma in self.somata]
+        are_there = np.array([any(soma.size) or bool(soma.contours) for soma in self.somata], bool)
         return int(
             (stood_on | are_there).sum() + ((cell.parents < 0) & (cell.soma_indices < 0)).sum()
         )
@@ -181,8 +182,8 @@ class Parts:
         return box_of(corners)
 
 
-def census_of(cells: Iterable[Parts]) -> Census:
-    census = Census()
+def census_of(cells: Iterable[Parts], only: str | None = None) -> Census:
+    census = Census(only)
     for parts in cells:
         census.add(parts.number, parts.name, parts.traits, parts.soma_traits)
     return census

@@ -92,7 +92,7 @@ class Stage:
         self._look, self._props = look, backdrop.props_of(scene.scenery)
         self._captions = [plot.caption for plot in plots]
         self._axes, self._boxes = [], []
-        census = Census()
+        census = Census(look.color)
         for plot, axes in zip(plots, _views(plots, look), strict=True):
             corners = [backdrop.corners_of(prop.thing) @ axes.T for prop in self._props]
             for cell in plot.cells:

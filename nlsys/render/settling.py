@@ -16,7 +16,7 @@ from nlsys.support.jit import lean_kernel, subroutine
 
 # In steps: triangles narrower than this are watched, with all that lie about them.
 _SLIVER = 12
-_ROUNDS = 300
+_PASSES, _ROUNDS = 30, 100
 
 
 def settled(surface: Surface, step: float) -> tuple[Surface, int]:
@@ -59,40 +59,70 @@ def _twins(points: Floats) -> NDArray[np.intp]:
 
 
 def _untangle(points: Floats, faces: Integers) -> int:
-    """Move points at random toward their neighbours, and keep each move that does no harm."""
+    """Work on the surroundings of the faults, which shrink with each pass. Returns those left."""
     starts, ends, heights = _rods(points, faces)
     pairs = contacts(starts, ends, heights + 4 * _SLIVER)
     # A triangle is paired with itself, to be found if it has no area.
     pairs = np.vstack([pairs, np.arange(len(faces)).repeat(2).reshape(-1, 2)])
+    is_bad, random = _crossed(points, faces, pairs), np.random.default_rng(0)
+    homes = points.copy()
+    for pass_ in range(_PASSES):
+        is_free = np.zeros(len(points), np.bool_)
+        is_free[faces[pairs[is_bad]]] = is_free[_twins(points)] = True
+        if not is_free.any():
+            return 0
+        near = np.flatnonzero(np.take(is_free[faces].any(axis=1), pairs).any(axis=1))
+        kept_faces, own_pairs = np.unique(pairs[near], return_inverse=True)
+        kept, own_faces = np.unique(faces[kept_faces], return_inverse=True)
+        some, corners = points[kept], own_faces.reshape(-1, 3).astype(np.int32)
+        rounds = min(3 * 2**pass_, _ROUNDS)
+        patch = some, homes[kept], corners, own_pairs.reshape(-1, 2)
+        is_bad[near] = _shake(*patch, is_free[kept], rounds, min(3 + pass_, _SLIVER), random)
+        points[kept] = some
+    return int(is_bad.sum() + len(_twins(points)))
+
+
+def _shake(
+    points: Floats,
+    homes: Floats,
+    faces: Integers,
+    pairs: Pairs,
+    is_free: NDArray[np.bool_],
+    rounds: int,
+    reach: float,
+    random: np.random.Generator,
+) -> NDArray[np.bool_]:
+    """Move points at random toward their neighbours, and keep each move that does no harm."""
     is_bad = _crossed(points, faces, pairs)
-    random = np.random.default_rng(0)
 
     def blame(is_bad: NDArray[np.bool_]) -> NDArray[np.intp]:
         culprits = np.append(faces[pairs[is_bad]], _twins(points))
         return np.bincount(culprits, minlength=len(points))
 
-    for round_ in range(_ROUNDS):
+    for _ in range(rounds):
         if not (before := blame(is_bad)).any():
-            return 0
+            break
         # Only the first of each fault's points may move, so that a move can be judged alone.
-        ranks = random.random(len(points))
+        ranks = random.random(len(points)) * is_free
         rivals = faces[pairs[is_bad]].reshape(-1, 6)
-        is_moving = before > 0
+        is_moving = (before > 0) & is_free
         is_moving[rivals[ranks[rivals] < ranks[rivals].max(axis=1, keepdims=True)]] = False
         around = faces[is_moving[faces].any(axis=1)]
         pulls = np.zeros_like(points)
         spokes = points[np.roll(around, 1, axis=1)] - points[around]
         spokes /= np.maximum(np.linalg.norm(spokes, axis=2, keepdims=True), 1)
         np.add.at(pulls, around, spokes * random.random((*around.shape, 1)) ** 2)
-        moves = pulls[is_moving] + random.normal(0, 0.3, (is_moving.sum(), 3))
+        moves = pulls[is_moving] + random.normal(0, random.choice([0.3, 1]), (is_moving.sum(), 3))
         earlier = points.copy()
-        points[is_moving] += np.round(moves * random.uniform(1, min(3 + round_ / 4, _SLIVER)))
+        points[is_moving] += np.round(moves * random.uniform(1, reach))
+        # Beyond this, a triangle could meet one that it was not paired with.
+        np.clip(points, homes - 2 * _SLIVER, homes + 2 * _SLIVER, out=points)
         touched = np.flatnonzero(np.take(is_moving[faces].any(axis=1), pairs).any(axis=1))
         is_bad[touched] = _crossed(points, faces, pairs[touched])
         is_worse = is_moving & (blame(is_bad) > before)
         points[is_worse] = earlier[is_worse]
         is_bad[touched] = _crossed(points, faces, pairs[touched])
-    return int(is_bad.sum() + len(_twins(points)))
+    return is_bad
 
 
 def _crossed(points: Floats, faces: Integers, pairs: Pairs) -> NDArray[np.bool_]:

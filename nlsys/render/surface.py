@@ -3,15 +3,16 @@
 Every stack becomes one closed shell whose triangles face outward. Shells overlap where they meet.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.render.traits import GRADED, TRAITS
-from nlsys.support.jit import lean_kernel
+from nlsys.support.jit import lean_kernel, unsigned
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int32]
@@ -27,6 +28,7 @@ class Surface:
     rows: Integers = field(default_factory=lambda: np.empty(0, np.int32))
     """Each point's row of `traits`."""
     traits: Floats = field(default_factory=lambda: np.empty((0, len(TRAITS))))
+    known_normals: NDArray[np.float32] | None = None
 
     @property
     def is_lines(self) -> bool:
@@ -37,6 +39,8 @@ class Surface:
 
         Triangles count by area, so that a small cap does not bend the shading of a long tube.
         """
+        if self.known_normals is not None:
+            return self.known_normals
         sums, normals = np.zeros_like(self.points), np.empty(self.points.shape, np.float32)
         _find_normals(self.points, self.faces, sums, normals)
         return normals
@@ -44,9 +48,20 @@ class Surface:
     def arrays(self) -> dict[str, NDArray]:
         """Return each trait at the points, by name."""
         return {
-            name: self.traits[:, column].astype("<f4" if column in GRADED else "<i4")[self.rows]
+            name: self.at_points(
+                self.traits[:, column].astype("<f4" if column in GRADED else "<i4")
+            )
             for column, name in enumerate(TRAITS)
         }
+
+    def at_points(self, table: NDArray) -> NDArray:
+        """Return each point's row of a table of four-byte numbers, or of colours."""
+        spread = np.empty((len(self.rows), *table.shape[1:]), table.dtype)
+        if table.ndim == 1:
+            _spread_words(table.view(np.int32), self.rows, spread.view(np.int32))
+        else:
+            _spread_colours(table.ravel(), self.rows, spread.ravel())
+        return spread
 
     def part(self, which: NDArray) -> "Surface":
         """Return some of the faces, with only the points that they use."""
@@ -55,6 +70,20 @@ class Surface:
         is_used[faces] = True
         renumbered = np.cumsum(is_used, dtype=np.int32) - 1
         return Surface(self.points[is_used], renumbered[faces], self.rows[is_used], self.traits)
+
+
+@lean_kernel
+def _spread_words(table: Integers, rows: Integers, spread: Integers) -> None:
+    for point in range(len(rows)):
+        spread[point] = table[unsigned(rows[point])]
+
+
+@lean_kernel
+def _spread_colours(table: NDArray, rows: Integers, spread: NDArray) -> None:
+    for point in range(len(rows)):
+        source, target = unsigned(3 * rows[point]), unsigned(3 * point)
+        for channel in range(3):
+            spread[target + unsigned(channel)] = table[source + unsigned(channel)]
 
 
 @lean_kernel
@@ -126,20 +155,33 @@ def stitched(
     `rows` gives each ring's row of `traits`.
     """
     total, sides = rings.shape[:2]
-    lasts = np.cumsum(counts) - 1
-    here = np.arange(total * sides, dtype=np.int32).reshape(total, sides)
-    beside = np.roll(here, -1, axis=1)
-    pole = np.arange(2 * len(counts), dtype=np.int32).reshape(-1, 2, 1) + total * sides
-    # Each side of a ring is the base of one triangle that points ahead and one that points back.
-    ahead, behind = beside + sides, here - sides
-    ahead[lasts], behind[lasts - counts + 1] = pole[:, 1], pole[:, 0]
-    ends = np.column_stack([lasts - counts + 1, lasts])
-    return Surface(
-        np.concatenate([rings.reshape(-1, 3), poles.reshape(-1, 3)]),
-        np.stack([here, beside, ahead, beside, here, behind], axis=-1).reshape(-1, 3),
-        np.concatenate([np.repeat(rows, sides), rows[ends].ravel()], dtype=np.int32),
-        traits,
-    )
+    points = np.concatenate([rings.reshape(-1, 3), poles.reshape(-1, 3)])
+    faces, own = np.empty((2 * total * sides, 3), np.int32), np.empty(len(points), np.int32)
+    stitch(counts.astype(np.int64), rows.astype(np.int32), sides, 0, faces, own)
+    return Surface(points, faces, own, traits)
+
+
+@lean_kernel
+def stitch(
+    counts: NDArray, ring_rows: Integers, sides: int, first: int, faces: Integers, rows: Integers
+) -> None:
+    """Fill in the faces and rows of stacks of rings, whose points are numbered from `first`."""
+    ring, pole = 0, len(ring_rows) * sides
+    for stack in range(len(counts)):
+        rows[pole], rows[pole + 1] = ring_rows[ring], ring_rows[ring + counts[stack] - 1]
+        for place in range(counts[stack]):
+            start, is_last, row = first + ring * sides, place == counts[stack] - 1, ring_rows[ring]
+            # Each side of a ring is the base of a triangle that points ahead, and of one back.
+            for side in range(sides):
+                here, beside = start + side, start + (side + 1 if side + 1 < sides else 0)
+                ahead, back = unsigned(2 * (here - first)), unsigned(2 * (here - first) + 1)
+                faces[ahead, 0] = faces[back, 1] = here
+                faces[ahead, 1] = faces[back, 0] = beside
+                faces[ahead, 2] = first + pole + 1 if is_last else beside + sides
+                faces[back, 2] = here - sides if place else first + pole
+                rows[unsigned(here - first)] = row
+            ring += 1
+        pole += 2
 
 
 def revolved(
@@ -161,6 +203,7 @@ def revolved(
     return stitched(rings, counts, centres[:, [0, -1]], rows, traits)
 
 
+@functools.cache
 def ball_profile(sides: int) -> tuple[Floats, Floats]:
     """Return the heights and radii of a unit sphere, spaced like the sides around it."""
     angles = np.linspace(0, np.pi, 2 * quarter(sides) + 1)
@@ -176,7 +219,10 @@ def merged(surfaces: Sequence[Surface]) -> Surface:
     surfaces = [surface for surface in surfaces if len(surface.points)]
     if len(surfaces) < 2:
         return surfaces[0] if surfaces else Surface()
-    whole = Surface(*map(np.concatenate, zip(*(vars(s).values() for s in surfaces), strict=True)))
+    columns = zip(*((s.points, s.faces, s.rows, s.traits) for s in surfaces), strict=True)
+    whole = Surface(*map(np.concatenate, columns))
+    if any(surface.known_normals is not None for surface in surfaces):
+        whole = replace(whole, known_normals=np.concatenate([s.normals() for s in surfaces]))
     faces = points = rows = 0
     for surface in surfaces:
         whole.faces[faces : faces + len(surface.faces)] += points

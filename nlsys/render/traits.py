@@ -1,11 +1,15 @@
 """The values that a drawing can be coloured by, as a table with a row for each sample or soma."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.sections import Sections
 from nlsys.render.settings import CHOICES
+from nlsys.render.vectors import inner, mix, row
+from nlsys.support.jit import lean_kernel
 from nlsys.support.symbols import SOMA_KIND
 
 Floats = NDArray[np.float64]
@@ -24,17 +28,10 @@ def sample_traits(morphology: Morphology, sections: Sections, number: int) -> Fl
     table[:, KIND], table[:, RADIUS], table[:, CELL] = morphology.types, morphology.radii, number
     # A lone sample is in no section, and is its own tip.
     table[:, ACTIVITY] = 1 + morphology.living
-    samples, sizes = sections.samples, np.diff(sections.bounds)
-    above = morphology.parents[samples]
-    steps = morphology.points[samples] - morphology.points[np.where(above < 0, samples, above)]
-    walked = np.concatenate([[0], np.sqrt(np.einsum("ij,ij->i", steps, steps)).cumsum()])
-    lengths = np.diff(walked[sections.bounds])
-    starts = _from_the_root(lengths, sections.parents) - lengths
-    table[samples, DISTANCE] = walked[1:] + np.repeat(starts - walked[sections.bounds[:-1]], sizes)
-    table[samples, ORDER] = np.repeat(_from_the_root(np.ones(len(sizes)), sections.parents), sizes)
-    table[samples, ORDER] -= 1
     activities = np.where(morphology.living[sections.lasts], 2, sections.children == 0)
-    table[samples, ACTIVITY] = np.repeat(activities, sizes)
+    # Kernels are compiled anew for arrays that are read-only, so they get none.
+    cell = np.array(morphology.points, order="C"), np.array(morphology.parents)
+    _walk(*cell, sections.samples, sections.bounds, activities, table)
     return table
 
 
@@ -44,10 +41,20 @@ def soma_traits(morphology: Morphology, number: int) -> Floats:
     return np.array(rows, float).reshape(-1, len(TRAITS))
 
 
-def _from_the_root(values: Floats, parents: NDArray[np.int32]) -> Floats:
-    """Return the sum over each section and its ancestors, doubling the reach at each pass."""
-    # The extra last entry is the parent of the stems, which index -1 reaches.
-    sums, above = np.append(values, 0), np.append(parents, -1)
-    while (above >= 0).any():
-        sums, above = sums + sums[above], above[above]
-    return sums[:-1]
+@lean_kernel
+def _walk(
+    points: Floats,
+    parents: NDArray,
+    order: NDArray,
+    bounds: NDArray,
+    states: NDArray,
+    table: Floats,
+) -> None:
+    for section in range(len(states)):
+        for place in range(bounds[section], bounds[section + 1]):
+            sample = order[place]
+            table[sample, ACTIVITY], parent = states[section], parents[sample]
+            if parent >= 0:
+                step = mix(1.0, row(points, sample), -1.0, row(points, parent))
+                table[sample, DISTANCE] = table[parent, DISTANCE] + math.sqrt(inner(step, step))
+                table[sample, ORDER] = table[parent, ORDER] + (place == bounds[section])

@@ -23,7 +23,7 @@ from nlsys.render.spines import spine_triangles
 from nlsys.render.surface import Floats, Surface, area_vectors, dot, turns_of, unit
 from nlsys.render.thinning import thinned
 from nlsys.render.traits import DISTANCE, KIND
-from nlsys.render.tubes import Tubes, ball_surface, ball_triangles, can_mitre
+from nlsys.render.tubes import Tubes, ball_surface, ball_triangles, openings
 from nlsys.support.text import counted
 
 # A mitre keeps the cable's volume and area, and costs no union, so it is used for sharp turns too.
@@ -44,9 +44,7 @@ class Solid:
             _widened(edges, np.sqrt(angle / np.sin(angle))) for edges in (cable, parts.balls)
         )
         self._turns = turns_of(unit(cable.ends - cable.starts))
-        self._opens = np.ones(cable.size, np.bool_)
-        self._opens[1:] = ~can_mitre(self._cable, self._turns, _SHARPEST_MITRE)
-        self._opens[1:] |= np.diff(cable.traits[:, 0, KIND]) != 0
+        self._opens = openings(self._cable, _SHARPEST_MITRE, [KIND])
         self.triangles = (
             Tubes(self._cable, self._sides, self._opens).triangles
             + self._balls.size * ball_triangles(self._sides)

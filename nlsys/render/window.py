@@ -39,8 +39,9 @@ def plotter_of(scene: Scene, look: Look) -> "pyvista.Plotter":
     from matplotlib.colors import ListedColormap
 
     from nlsys.render import backdrop
-    from nlsys.render.mesh import polydata, surface_of
+    from nlsys.render.mesh import surface_of
     from nlsys.render.parts import Parts
+    from nlsys.render.polydata import polydata
     from nlsys.render.projection import axes_of
     from nlsys.support.scenery import Boundary
 

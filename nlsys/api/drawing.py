@@ -28,6 +28,10 @@ from nlsys.support.version import __version__
 if TYPE_CHECKING:
     import pyvista
 
+    from nlsys.api.model import Model
+    from nlsys.api.scenery import Grounds
+    from nlsys.api.tissue import Tissue
+
 # A notebook keeps what it shows, so a cell with more samples and spines is only a picture there.
 _MOST_IN_A_NOTEBOOK = 60_000
 _SNAPSHOT_LABEL = re.compile(r"-(step\d+|time[\d.]+)$")
@@ -81,23 +85,25 @@ def draw(
     neurons: Drawable | Iterable[Drawable] | Iterable[Snapshot],
     path: PathLike | None = None,
     *,
-    scenery: Iterable[Scenery] = (),
+    scenery: "Model | Tissue | Grounds | Iterable[Scenery] | None" = None,
     show: bool = False,
     **settings: Any,
 ) -> None:
     """Write a mesh, picture, movie, page or NeuroML file by its suffix, or open a window.
 
     `neurons` is one neuron, several, or snapshots: pairs of a time and a neuron or a list of them.
+    `scenery` is the Model or Tissue whose regions and fields are to be shown with them.
     The settings are the flags of `nlsys render`: layout, style, spines, spine_style, color,
     min_radius, watertight, quality, sides, view, size, background, dashed and fps.
     """
     look, target = Look.of(settings), None if path is None else as_path(path)
     output.check_request(target, look, show)
-    things = list(scenery) if isinstance(scenery, Iterable) else [scenery]
-    for thing in things:
-        if not isinstance(thing, Boundary | Field):
-            raise SettingError(f"scenery is boundaries and fields, not {type(thing).__name__}")
     cells, originals, settled = _cast(neurons, target, look)
+    things = []
+    if scenery is not None and target and not show and not output.shows_scenery(target):
+        tell(f"{target}: ignored --scenery, which {output.medium_of(target)} has no use for")
+    elif scenery is not None:
+        things = _scenery(scenery, cells, [neuron.provenance for neuron in originals])
     seeds = {neuron._seed for neuron in originals}
     seed = seeds.pop() if len(seeds) == 1 else None
     # STL has 80 bytes for this, which any seed fits in.
@@ -111,6 +117,21 @@ def draw(
         output.render(scene, settled, target)
     if show:
         window.plotter_of(scene, settled).show()
+
+
+def _scenery(given: object, cells: list[Cell], stamps: list[Provenance | None]) -> list[Scenery]:
+    from nlsys.api.model import Model
+    from nlsys.api.scenery import Grounds, grounds_of, scenery_of
+    from nlsys.api.tissue import Tissue
+
+    if isinstance(given, Model | Tissue):
+        given = grounds_of(given, [stamp for stamp in stamps if stamp])
+    if isinstance(given, Grounds):
+        return scenery_of(given, cells, stamps)
+    things = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(thing, Boundary | Field) for thing in things):
+        raise SettingError(f"scenery takes a Model or a Tissue, not {type(given).__name__}")
+    return things
 
 
 def _write_neuroml(neurons: list["_Seen"], path: Path) -> None:

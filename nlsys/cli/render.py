@@ -1,6 +1,7 @@
 """`nlsys render`."""
 
-from typing import Annotated, Any
+import re
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,7 +11,11 @@ from nlsys.cli.options import Growth, option
 from nlsys.cli.snapshots import Every
 from nlsys.render import output
 from nlsys.render.settings import CHOICES, VIEWS, Look, flag
+from nlsys.support.errors import SettingError
 from nlsys.support.paths import as_path, is_folder
+
+if TYPE_CHECKING:
+    from nlsys.api.scenery import Grounds
 
 # About as many frames as a movie of growth gets without --every.
 _FRAMES = 60
@@ -38,6 +43,9 @@ def render(
     layout: Annotated[
         str, _choice("layout", "On a grid, or in place like a tissue.")
     ] = Look.layout,
+    scenery: Annotated[
+        bool, typer.Option("--scenery", help="Show the grammar's regions and fields too.")
+    ] = False,
     style: Annotated[str, _choice("style", "How the cable is drawn.")] = Look.style,
     no_spines: Annotated[bool, typer.Option("--no-spines", help="Leave the spines out.")] = False,
     spine_style: Annotated[str, _choice("spine_style", "How spines are drawn.")] = Look.spine_style,
@@ -84,7 +92,23 @@ def render(
         output.check_target(path, look, inputs.count)
     if path and output.medium_of(path) == "a movie" and inputs.runs and not growth.snapshots:
         growth.snapshots = _even_snapshots(inputs)
-    nlsys.draw(inputs.neurons(), path, show=show, **settings)
+    grounds = _grounds(name, inputs) if scenery else None
+    nlsys.draw(inputs.neurons(), path, scenery=grounds, show=show, **settings)
+
+
+def _grounds(name: str, inputs: Inputs) -> "Grounds":
+    from nlsys.api.scenery import Grounds
+
+    if not inputs.runs:
+        raise SettingError(
+            f"--scenery shows what a grammar declares, but {name} is no grammar; render the "
+            "grammar with the cells' seed, or in Python pass scenery=model to nlsys.draw"
+        )
+    models = {model.name: model for model in inputs._models or [nlsys.load(name)]}
+    for other in inputs.growth.others or []:
+        model = nlsys.load(re.sub(r"=\d+$", "", other))
+        models[model.name] = model
+    return Grounds({run: models[run.grammar] for run in inputs.runs}, inputs.tissue)
 
 
 def _even_snapshots(inputs: Inputs) -> Every | None:

@@ -1,7 +1,7 @@
 """Shows boundaries as faint shapes with outlines, and fields as washes of colour."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from itertools import cycle
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,38 +16,51 @@ BOUNDARY_OPACITY, FIELD_OPACITY = 0.1, 0.6
 _CREASE = np.cos(np.radians(35))
 
 
-class Prop(NamedTuple):
-    """A boundary or a field, with its colour."""
+class Prop:
+    """A boundary or the snapshots of a field, with a colour and one range of values."""
 
-    thing: Scenery
-    colour: str
+    def __init__(self, things: Sequence[Scenery], colour: str) -> None:
+        self.thing, self.colour, self.title = things[0], colour, things[0].name
+        fields = [thing for thing in things if isinstance(thing, Field)]
+        self.fields = sorted(fields, key=lambda field: field.time or 0)
+        self.low = min((float(np.nanmin(field.values)) for field in fields), default=0.0)
+        self.high = max((float(np.nanmax(field.values)) for field in fields), default=0.0)
+        # Around a source, a linear ramp would show nothing but the source.
+        self._is_log = self.low > 0 and 10 * np.nanmedian(self.fields[-1].values) < self.high
+        self.title += " (log scale)" * bool(self._is_log)
+
+    def field_at(self, number: int, time: float | None) -> Field | None:
+        """Return the field that a cell had at a time, or at its end."""
+        own = [field for field in self.fields if field.cell in (None, number)]
+        past = [field for field in own if time is None or (field.time or 0) <= time]
+        return (past or own[:1] or [None])[-1]
+
+    def strengths(self, values: Floats) -> Floats:
+        """Return 0 for the field's least value or none, up to 1 for its greatest."""
+        ends = np.array([self.low, self.high])
+        (low, high), values = (np.log(ends), np.log(values)) if self._is_log else (ends, values)
+        return np.nan_to_num((values - low) / (high - low) if high > low else 0 * values + 0.5)
 
 
 def props_of(scenery: Sequence[Scenery]) -> list[Prop]:
     """Return the fields and then the boundaries, which is the order to draw them in."""
-    props = []
-    for kind, colours in ((Field, _FIELD_COLOURS), (Boundary, _BOUNDARY_COLOURS)):
-        alike = [thing for thing in scenery if isinstance(thing, kind)]
-        props += [Prop(thing, colours[i % len(colours)]) for i, thing in enumerate(alike)]
-    return props
+    fields: dict[str, list[Scenery]] = {}
+    for thing in scenery:
+        if isinstance(thing, Field):
+            fields.setdefault(thing.name, []).append(thing)
+    boundaries = [[thing] for thing in scenery if isinstance(thing, Boundary)]
+    return [
+        *map(Prop, fields.values(), cycle(_FIELD_COLOURS)),
+        *map(Prop, boundaries, cycle(_BOUNDARY_COLOURS)),
+    ]
 
 
 def corners_of(thing: Scenery) -> Floats:
     """Return points whose box, along any axes, holds the thing."""
     if isinstance(thing, Boundary):
-        return thing.vertices
+        return thing.vertices[np.unique(thing.faces)]
     far = np.array(thing.values.shape) - 1
     return thing.origin + thing.spacing * far * np.array(list(np.ndindex(2, 2, 2)))
-
-
-def range_of(field: Field) -> tuple[float, float]:
-    return float(np.nanmin(field.values)), float(np.nanmax(field.values))
-
-
-def strengths(field: Field, values: Floats) -> Floats:
-    """Return 0 for the field's least value or none, up to 1 for its greatest."""
-    low, high = range_of(field)
-    return np.nan_to_num((values - low) / (high - low) if high > low else 0 * values + 0.5)
 
 
 class Seams:

@@ -16,14 +16,13 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 
-from nlsys.render import backdrop
 from nlsys.render.backdrop import BOUNDARY_OPACITY, FIELD_OPACITY, Prop
 from nlsys.render.lettering import caption_of
 from nlsys.render.marks import Camera
 from nlsys.render.palette import Colouring
 from nlsys.render.settings import Look
 from nlsys.render.surface import Floats, area_vectors
-from nlsys.support.scenery import Boundary, Field
+from nlsys.support.scenery import Boundary
 
 # In heights of a letter: the scale bar's row, and each row above it.
 FOOTER, ROW = 3.5, 2.8
@@ -85,11 +84,13 @@ class Sheet:
             self._ramp(0, colouring.title, colouring.ramp, colouring.low, colouring.high)
         else:
             self._keys(0, colouring.keys)
-        fields = [(thing, colour) for thing, colour in props if isinstance(thing, Field)]
-        for row, (field, colour) in enumerate(fields, 1):
-            ramp = _wash(colour, np.linspace(0, 1, 64))
-            self._ramp(row, caption_of(field.name, 26), ramp, *backdrop.range_of(field))
-        names = {colour: thing.name for thing, colour in props[len(fields) :]}
+        fields = [prop for prop in props if prop.fields]
+        for row, prop in enumerate(fields, 1):
+            ramp = _wash(prop.colour, np.linspace(0, 1, 64))
+            self._ramp(row, caption_of(prop.title, 26), ramp, prop.low, prop.high)
+        names: dict[str, str] = {}
+        for prop in props[len(fields) :]:
+            names[prop.colour] = ", ".join(filter(None, [names.get(prop.colour), prop.title]))
         self._keys(len(fields) + 1, names)
 
     def _keys(self, row: int, keys: dict[str, str]) -> None:
@@ -134,10 +135,10 @@ class Sheet:
         width = self._font / 14
         self.add(PathPatch(strokes, color=colour, fill=False, lw=width, capstyle="round"), layer=0)
 
-    def field(self, field: Field, view: tuple[Floats, Floats], colour: str, camera: Camera) -> None:
+    def field(self, prop: Prop, view: tuple[Floats, Floats], camera: Camera) -> None:
         values, box = view
         corners = (box * camera.scale + camera.offset)[:, :2]
-        self.stretch(_wash(colour, backdrop.strengths(field, values)), corners, smooth=True)
+        self.stretch(_wash(prop.colour, prop.strengths(values)), corners, smooth=True)
 
 
 def _wash(colour: str, strengths: Floats) -> Floats:

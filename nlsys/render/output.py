@@ -45,6 +45,10 @@ def shows_time(path: Path) -> bool:
     return medium_of(path) in ("a movie", "a page")
 
 
+def shows_scenery(path: Path) -> bool:
+    return medium_of(path) not in ("a mesh", "NeuroML")
+
+
 def check_target(path: Path, look: Look, count: int = 1) -> None:
     """Refuse a file that could not be filled with `count` neurons, before any is grown."""
     if medium_of(path) != "NeuroML" and look.layout != "place" and count > MAX_SHEET:

@@ -6,6 +6,7 @@ that show it. viewer.js says how the bytes are laid out.
 
 import base64
 import html
+import itertools
 import json
 from collections.abc import Iterable
 from importlib.resources import files
@@ -31,8 +32,8 @@ SCENE_VERSION = 1
 # That makes a page of 200 MB.
 MAX_BYTES = 150_000_000
 MAX_SNAPSHOTS = 2**16
-# A field is shown by no more dots than this along each axis.
-_FIELD_DOTS = 32
+# The dots that show a field: the most at one time, and about the most over all snapshots.
+_DOTS, _ALL_DOTS = 32**3, 200_000
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -110,7 +111,7 @@ def scene_data(scene: Scene, look: Look) -> dict[str, Any]:
         "colourings": [_described(*pair) for pair in zip(TRAITS, colourings, strict=True)],
         "rods": _text(rods.finished()),
         "triangles": _text(triangles.finished()),
-        "scenery": [_prop(thing, places) | {"colour": colour} for thing, colour in props],
+        "scenery": [_prop(prop, places, [moment.time for moment in moments]) for prop in props],
     }
 
 
@@ -182,32 +183,44 @@ def _ramp(title: str, colours: Iterable[str], low: float, high: float) -> dict[s
     return {"title": title, "ramp": list(colours), "low": low, "high": high}
 
 
-def _prop(thing: Boundary | Field, places: Floats) -> dict[str, Any]:
+def _prop(prop: backdrop.Prop, places: Floats, times: list[float | None]) -> dict[str, Any]:
     """Return a boundary's triangles and lines, or a field's dots, once at each place."""
 
     def repeated(points: Floats, extras: Floats) -> str:
         _check_size(0, 4 * len(places) * (points.size + extras.size))
         return _text(np.vstack([_bytes(np.hstack([points + at, extras])) for at in places]))
 
-    if isinstance(thing, Boundary):
+    if isinstance(thing := prop.thing, Boundary):
         corners, lines = thing.vertices[thing.faces], backdrop.Seams(thing).lines().reshape(-1, 3)
         normals = np.repeat(unit(area_vectors(corners)), 3, axis=0)
         return {
-            "title": thing.name,
+            "title": prop.title,
+            "colour": prop.colour,
             "triangles": repeated(corners.reshape(-1, 3), normals),
             "lines": repeated(lines, 0 * lines),
         }
-    strides = -(-np.array(thing.values.shape) // _FIELD_DOTS)
-    strengths = backdrop.strengths(thing, thing.values[tuple(slice(0, None, s) for s in strides)])
+    stages = []
+    for number, place in enumerate(places):
+        fields = [prop.field_at(number, time) for time in times]
+        for field, run in itertools.groupby(range(len(times)), fields.__getitem__):
+            span = list(run)
+            stages += [(field, place, (span[0], span[-1]))] if field else []
+    most = min(max(_ALL_DOTS // max(len(stages), 1), 64), _DOTS)
+    dots = b"".join(_dots(prop, *stage, most).tobytes() for stage in stages)
+    described = {"colour": prop.colour, "dots": base64.b64encode(dots).decode()}
+    return _ramp(prop.title, [], prop.low, prop.high) | described
+
+
+def _dots(prop: backdrop.Prop, field: Field, place: Floats, span: tuple[int, int], most: int) -> Rows:
+    step = next(n for n in itertools.count(1) if field.values[::n, ::n, ::n].size <= most)
+    strengths = prop.strengths(field.values[::step, ::step, ::step])
     at = np.argwhere(strengths > 0.01)
-    points = thing.origin + at * strides * thing.spacing
-    size = (strides * thing.spacing)[
-        np.array(strengths.shape) >= min(2, max(strengths.shape))
-    ].max()
+    points = field.origin + place + at * step * field.spacing
+    size = step * field.spacing[np.array(strengths.shape) >= min(2, max(strengths.shape))].max()
     # A line of sight crosses about this many dots.
     opacity = backdrop.FIELD_OPACITY * min(1, 2 / min(strengths.shape))
-    extras = np.column_stack([opacity * strengths[tuple(at.T)], np.full((len(at), 2), size)])
-    return _ramp(thing.name, [], *backdrop.range_of(thing)) | {"dots": repeated(points, extras)}
+    extras = np.full((len(at), 3), (size, *span))
+    return _bytes(np.column_stack([points, opacity * strengths[tuple(at.T)], extras]))
 
 
 def _bytes(values: Floats) -> Rows:

@@ -25,7 +25,7 @@ from nlsys.render.projection import axes_of, orbited
 from nlsys.render.scene import Cell, Scene
 from nlsys.render.settings import Look, tell
 from nlsys.render.surface import Floats
-from nlsys.support.scenery import Field
+from nlsys.support.scenery import Boundary
 
 SIZE = 1600
 
@@ -106,7 +106,7 @@ class Stage:
         if turns:
             extents[:, 0] = extents[:, 2] = np.hypot(extents[:, 0], extents[:, 2])
         self._extent = extents.max(axis=0)
-        fields = sum(isinstance(prop.thing, Field) for prop in self._props)
+        fields = sum(bool(prop.fields) for prop in self._props)
         self.page = _layout(
             self._extent[:2], len(plots), size, fields + (fields < len(self._props))
         )
@@ -143,7 +143,7 @@ class Stage:
         sheet = Sheet(page.width, page.height, page.font, look)
         cameras = [self._camera(index, turn) for index in range(len(shown))]
         for index, (cells, camera) in enumerate(zip(shown, cameras, strict=True)):
-            self._scenery(sheet, camera)
+            self._scenery(sheet, camera, cells)
             self._caption(sheet, index, cells, is_remarked=not label)
         # Depth counts against the width, or a flat neuron's rounding errors would be shaded.
         span = self._extent.max() * page.scale or 1.0
@@ -180,12 +180,13 @@ class Stage:
         target = np.append(self._middle(index), -self._extent[2] * scale / 2)
         return Camera(axes, target - scale * axes @ middle, scale)
 
-    def _scenery(self, sheet: Sheet, camera: Camera) -> None:
-        for thing, colour in self._props:
-            if isinstance(thing, Field):
-                sheet.field(thing, self._projected(thing, tuple(camera.axes.flat)), colour, camera)
-            else:
-                sheet.boundary(thing, self._seams(thing).lines(camera.axes[2]), colour, camera)
+    def _scenery(self, sheet: Sheet, camera: Camera, cells: Sequence[Cell]) -> None:
+        time = max((cell.time for cell in cells if cell.time is not None), default=None)
+        for prop in self._props:
+            if isinstance(thing := prop.thing, Boundary):
+                sheet.boundary(thing, self._seams(thing).lines(camera.axes[2]), prop.colour, camera)
+            elif cells and (field := prop.field_at(cells[0].number, time)):
+                sheet.field(prop, self._projected(field, tuple(camera.axes.flat)), camera)
 
     def _caption(self, sheet: Sheet, index: int, cells: Sequence[Cell], is_remarked: bool) -> None:
         page, (x, y) = self.page, self._middle(index)

@@ -78,10 +78,11 @@ const NLSYS_SHADERS = (() => {
     ),
     dots: program(
       ["$ vec2 q;", "flat $ float opacity;"],
-      ["vec3 point", "vec2 look"],
+      ["vec3 point", "vec4 look"],
       `q = vec2(gl_VertexID / 2, gl_VertexID % 2) * 2. - 1.;
        opacity = look.x;
-       gl_Position = clipped(pixels(point) + vec3(q * 1.5 * look.y * scale, 0));`,
+       vec3 corner = pixels(point) + vec3(q * 1.5 * look.y * scale, 0);
+       gl_Position = isAbsent(look.zw) ? vec4(2, 2, 2, 1) : clipped(corner);`,
       "colour = vec4(tint, 1) * opacity * 0.42 * pow(max(1. - dot(q, q), 1e-6), 2.);",
     ),
   };

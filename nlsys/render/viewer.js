@@ -3,6 +3,7 @@
 // Numbers are little-endian. A rod has 48 bytes: two ends of (x, y, z, radius) as floats, a byte at
 // each end for each colouring, and its first and last snapshot in 16 bits each. A triangle has 100:
 // three corners of 32 (place, normal, a byte for each colouring), and the same two snapshots.
+// A dot of a field is seven floats: its place, opacity, size, and first and last snapshot.
 
 class NlsysViewer {
   constructor(element) {
@@ -106,7 +107,7 @@ class NlsysViewer {
     const pair = [[3, F, 0], [3, F, 12]];
     for (const { tint, dots, triangles, lines } of this._buffers.scenery) {
       const tinted = { ...uniforms, tint };
-      this._paint("dots", tinted, dots, 24, pair, gl.TRIANGLE_STRIP, 4);
+      this._paint("dots", tinted, dots, 28, [[3, F, 0], [4, F, 12]], gl.TRIANGLE_STRIP, 4);
       this._paint("glass", tinted, triangles, 24, pair, gl.TRIANGLES);
       this._paint("glass", tinted, lines, 24, pair, gl.LINES);
     }

@@ -62,18 +62,19 @@ def plotter_of(scene: Scene, look: Look) -> "pyvista.Plotter":
             plotter.add_scalar_bar(colouring.title, mapper=mapper, **lettering)
     keys = [[label, colour] for colour, label in colouring.keys.items()]
     is_sheet = look.layout != "place" and len(cells) > 1
-    for thing, colour in backdrop.props_of(() if is_sheet else scene.scenery):
-        keys.append([thing.name, colour])
-        if isinstance(thing, Boundary):
-            shape = pyvista.PolyData.from_regular_faces(thing.vertices, thing.faces)
-        else:
+    for prop in backdrop.props_of(() if is_sheet else scene.scenery):
+        keys.append([prop.title, prop.colour])
+        shape = pyvista.PolyData()
+        if isinstance(prop.thing, Boundary):
+            shape = pyvista.PolyData.from_regular_faces(prop.thing.vertices, prop.thing.faces)
+        elif field := prop.field_at(cells[0].number, None):
             grid = pyvista.ImageData(
-                dimensions=thing.values.shape, spacing=thing.spacing, origin=thing.origin
+                dimensions=field.values.shape, spacing=field.spacing, origin=field.origin
             )
-            grid["strength"] = backdrop.strengths(thing, thing.values).ravel(order="F")
+            grid["strength"] = prop.strengths(field.values).ravel(order="F")
             shape = grid.contour([0.25, 0.5, 0.75])
         if shape.n_points:
-            plotter.add_mesh(shape, color=colour, opacity=2 * backdrop.BOUNDARY_OPACITY)
+            plotter.add_mesh(shape, color=prop.colour, opacity=2 * backdrop.BOUNDARY_OPACITY)
     if keys:
         plotter.add_legend(keys, bcolor=None, face="rectangle", size=(0.15, 0.03 * len(keys)))
     view = "xy" if is_sheet and look.view == "auto" else look.view

@@ -39,6 +39,10 @@ class Field:
     """Along x, y and z. One number stands for all three."""
     values: NDArray[np.float64]
     """NaN where the field has no value."""
+    time: float | None = None
+    """When it had these values. Fields of one name are the snapshots of one."""
+    cell: int | None = None
+    """The number of the cell that it belongs to, if the cells do not share it."""
 
     def __post_init__(self) -> None:
         place = f"the field {self.name!r}"

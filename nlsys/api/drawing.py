@@ -98,25 +98,37 @@ def draw(
     """
     look, target = Look.of(settings), None if path is None else as_path(path)
     output.check_request(target, look, show)
-    cells, originals, settled = _cast(neurons, target, look)
-    things = []
     if scenery is not None and target and not show and not output.shows_scenery(target):
         tell(f"{target}: ignored --scenery, which {output.medium_of(target)} has no use for")
-    elif scenery is not None:
-        things = _scenery(scenery, cells, [neuron.provenance for neuron in originals])
-    seeds = {neuron._seed for neuron in originals}
-    seed = seeds.pop() if len(seeds) == 1 else None
-    # STL has 80 bytes for this, which any seed fits in.
-    note = f"nlsys {__version__}; lengths in um" + ("" if seed is None else f"; seed {seed}")
-    scene = Scene(cells, things, note)
+        scenery = None
     if target and not show:
         output.note_unheeded(target, look)
+    scene, look, originals = _staged(neurons, target, look, scenery)
     if target and target.suffix.lower() == NEUROML_SUFFIX:
         _write_neuroml(originals, target)
     elif target:
-        output.render(scene, settled, target)
+        output.render(scene, look, target)
     if show:
-        window.plotter_of(scene, settled).show()
+        window.plotter_of(scene, look).show()
+
+
+def viewer_scene(neurons: object, scenery: object = None, **settings: Any) -> dict[str, Any]:
+    """Return what `NlsysViewer.setScene` takes, ready for JSON, from what `draw` takes."""
+    from nlsys.render.page import scene_data
+
+    return scene_data(*_staged(neurons, None, Look.of(settings), scenery)[:2])
+
+
+def _staged(
+    neurons: object, path: Path | None, look: Look, scenery: object
+) -> tuple[Scene, Look, list["_Seen"]]:
+    cells, seen, look = _cast(neurons, path, look)
+    things = [] if scenery is None else _scenery(scenery, cells, [n.provenance for n in seen])
+    seeds = {neuron._seed for neuron in seen}
+    seed = seeds.pop() if len(seeds) == 1 else None
+    # STL has 80 bytes for this, which any seed fits in.
+    note = f"nlsys {__version__}; lengths in um" + ("" if seed is None else f"; seed {seed}")
+    return Scene(cells, things, note), look, seen
 
 
 def _scenery(given: object, cells: list[Cell], stamps: list[Provenance | None]) -> list[Scenery]:
@@ -128,7 +140,7 @@ def _scenery(given: object, cells: list[Cell], stamps: list[Provenance | None]) 
         given = grounds_of(given, [stamp for stamp in stamps if stamp])
     if isinstance(given, Grounds):
         return scenery_of(given, cells, stamps)
-    things = list(given) if isinstance(given, Iterable) else [given]
+    things: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(thing, Boundary | Field) for thing in things):
         raise SettingError(f"scenery takes a Model or a Tissue, not {type(given).__name__}")
     return things

@@ -129,13 +129,18 @@ def _is_name(text: str) -> bool:
 def _box(cells: Sequence[Cell]) -> Floats:
     groups = []
     for cell in cells:
-        groups += [box_of([cell.morphology.points]), *(s.center[None] for s in cell.morphology.somata)]
+        groups += [
+            box_of([cell.morphology.points]),
+            *(s.center[None] for s in cell.morphology.somata),
+        ]
     box = box_of(groups)
     box = box if len(box) else np.zeros((2, 3))
     return box if np.ptp(box, axis=0).any() else box + np.array([[-50], [50]])
 
 
-def _unpacked(name: str, packed: Floats, time: float | None = None, cell: int | None = None) -> Field:
+def _unpacked(
+    name: str, packed: Floats, time: float | None = None, cell: int | None = None
+) -> Field:
     shape = packed[grids.SHAPE : grids.ORIGIN].astype(int)
     values = packed[grids.VALUES :][: shape.prod()].reshape(shape)
     step = 1

@@ -12,7 +12,7 @@ from nlsys.support.scenery import Boundary, Field, Scenery
 # Paler than the cable's colours, and unlike them.
 _BOUNDARY_COLOURS = ("#8494a7", "#b39b6d", "#8fae8b", "#b58fae")
 _FIELD_COLOURS = ("#e6b800", "#3fb8d9", "#d977c8", "#7fbf4d")
-BOUNDARY_OPACITY, FIELD_OPACITY = 0.1, 0.6
+BOUNDARY_OPACITY, FIELD_OPACITY = 0.1, 0.5
 _CREASE = np.cos(np.radians(35))
 
 
@@ -33,7 +33,7 @@ class Prop:
         """Return the field that a cell had at a time, or at its end."""
         own = [field for field in self.fields if field.cell in (None, number)]
         past = [field for field in own if time is None or (field.time or 0) <= time]
-        return (past or own[:1] or [None])[-1]
+        return past[-1] if past else next(iter(own), None)
 
     def strengths(self, values: Floats) -> Floats:
         """Return 0 for the field's least value or none, up to 1 for its greatest."""

@@ -211,7 +211,9 @@ def _prop(prop: backdrop.Prop, places: Floats, times: list[float | None]) -> dic
     return _ramp(prop.title, [], prop.low, prop.high) | described
 
 
-def _dots(prop: backdrop.Prop, field: Field, place: Floats, span: tuple[int, int], most: int) -> Rows:
+def _dots(
+    prop: backdrop.Prop, field: Field, place: Floats, span: tuple[int, int], most: int
+) -> Rows:
     step = next(n for n in itertools.count(1) if field.values[::n, ::n, ::n].size <= most)
     strengths = prop.strengths(field.values[::step, ::step, ::step])
     at = np.argwhere(strengths > 0.01)

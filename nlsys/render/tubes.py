@@ -58,7 +58,9 @@ class Tubes:
         caps = self._cap_rings, points[poles], normals[poles]
         _frame(*edges[:4], self._opens, *caps, frames, ring_rows)
         angles = np.arange(sides) * (2 * np.pi / sides)
-        _circle(frames, np.cos(angles), np.sin(angles), np.empty(sides), points[first:], normals[first:])
+        _circle(
+            frames, np.cos(angles), np.sin(angles), np.empty(sides), points[first:], normals[first:]
+        )
         stitch(self._counts, ring_rows, sides, first, faces[faces_before:], rows[first:])
         traits = np.concatenate([edges.traits.reshape(2 * edges.size, -1), others.traits])
         if bumps is not None:
@@ -168,7 +170,9 @@ def _across(d: Vector, roll: float) -> tuple[Vector, Vector]:
 
 
 @lean_kernel
-def _circle(frames: Floats, cos: Floats, sin: Floats, scales: Floats, points: Floats, normals: NDArray) -> None:
+def _circle(
+    frames: Floats, cos: Floats, sin: Floats, scales: Floats, points: Floats, normals: NDArray
+) -> None:
     for ring in range(len(frames) // 4):
         centre, tilt = row(frames, 4 * ring), row(frames, 4 * ring + 3)
         u, v = row(frames, 4 * ring + 1), row(frames, 4 * ring + 2)

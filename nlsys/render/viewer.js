@@ -210,7 +210,7 @@ class NlsysViewer {
     const row = "position: absolute; left: 14px; right: 14px; display: flex; gap: 10px;";
     const top = this._add(element, "div", `${row} top: 10px; align-items: baseline`);
     this._title = this._add(top, "b", "overflow: hidden; text-overflow: ellipsis");
-    const hint = "flex: 1; opacity: 0.6; white-space: nowrap; overflow: hidden";
+    const hint = "flex: 1; opacity: 0.6; white-space: nowrap; overflow: hidden; text-overflow: ellipsis";
     this._add(top, "span", hint, { textContent: help });
     const label = this._add(top, "label", "white-space: nowrap", { textContent: "Colour by " });
     this._colors = this._add(label, "select", "", { onchange: (e) => this.setColor(e.target.value) });

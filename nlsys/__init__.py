@@ -21,12 +21,14 @@ from nlsys.support.version import __version__
 if TYPE_CHECKING:
     from nlsys.analysis.birth_death import BirthDeath
     from nlsys.analysis.catalogue import FEATURES, Feature
+    from nlsys.api.archive import Archive
     from nlsys.api.comparing import Comparison, compare, describe
     from nlsys.api.drawing import draw
     from nlsys.api.model import Model, load, parse
     from nlsys.api.neuron import Neuron
     from nlsys.api.plotting import plot
     from nlsys.api.reading import read
+    from nlsys.api.sweeping import sweep
     from nlsys.api.tissue import Tissue, appositions
     from nlsys.environment.mailbox import Messages
     from nlsys.neuron.atom import Atom
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FEATURES",
+    "Archive",
     "Atom",
     "BirthDeath",
     "Comparison",
@@ -68,18 +71,21 @@ __all__ = [
     "path_distance",
     "plot",
     "read",
+    "sweep",
 ]
 
 # Imported on first use, so that checking a grammar never waits for NumPy or Numba.
 _HOMES = {
     "analysis.birth_death": ("BirthDeath",),
     "analysis.catalogue": ("FEATURES", "Feature"),
+    "api.archive": ("Archive",),
     "api.comparing": ("Comparison", "compare", "describe"),
     "api.drawing": ("draw",),
     "api.model": ("Model", "load", "parse"),
     "api.neuron": ("Neuron",),
     "api.plotting": ("plot",),
     "api.reading": ("read",),
+    "api.sweeping": ("sweep",),
     "api.tissue": ("Tissue", "appositions"),
     "environment.mailbox": ("Messages",),
     "neuron.atom": ("Atom",),

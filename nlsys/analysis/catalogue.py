@@ -1,6 +1,6 @@
 """Every feature, with its name, unit and definition. The help and the docs are made from this.
 
-It imports nothing heavy. A feature of a cell or arbor is a function of a `Part`, and any other is
+It imports nothing heavy. A feature of a cell or arbor is a function of `Parts`, and any other is
 a column of the table of sections, or of shells.
 """
 
@@ -170,14 +170,14 @@ _OF_CABLE = [
     *_rate("termination_rate", "endings", is_compared=False),
 ]
 _OF_STRING = [
-    Feature("segments", COUNT, "How many `S'` the string has", lambda cell: len(cell.segments)),
+    Feature("segments", COUNT, "How many `S'` the string has", attrgetter("segments")),
     Feature(
         "mean_segment_length", "µm", "Mean distance moved by `t` in a segment",
         attrgetter("mean_segment_length"),
     ),
     Feature(
         "max_segment_order", COUNT, "Most segments between one and the root",
-        lambda cell: cell.segments.orders.max() if len(cell.segments) else None,
+        attrgetter("max_segment_order"),
     ),
     Feature(
         "spine_density", "1/µm", "Spines in segments, over the segments' length",

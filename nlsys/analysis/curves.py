@@ -1,7 +1,7 @@
-"""Sholl curves in a form small enough to keep for each cell, and their mean over a population."""
+"""Each cell's Sholl curves on a grid of its own, and their mean over a population."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,17 +31,43 @@ def curves_of(measured: Morphometry) -> tuple[Curve, Curve]:
     return curves[0], curves[1]
 
 
-def mean_curve(curves: Sequence[Curve]) -> tuple[Floats, Floats, Floats]:
-    """Return distances, the mean count at each, and the half-width of its 95% interval."""
-    step, cells = max(curve.step for curve in curves), len(curves)
-    sums, squares = np.zeros((2, _POINTS + 2))
-    longest = 0
-    for curve in curves:
-        counts = curve.counts[:: min(round(step / curve.step), len(curve.counts))].astype(float)
-        sums[: len(counts)] += counts
-        squares[: len(counts)] += counts**2
-        longest = max(longest, len(counts))
-    means = sums[: longest + 1] / cells
-    spread = np.maximum(squares[: longest + 1] / cells - means**2, 0)
-    margins = student(cells - 1) * np.sqrt(spread / (cells - 1)) if cells > 1 else 0 * means
-    return sholl.shells(step, step * longest), means, margins
+class MeanCurve:
+    """Running sums over cells, on the coarsest of their grids."""
+
+    def __init__(self) -> None:
+        self._step, self._cells, self._length = 0.0, 0, 0
+        self._sums = np.zeros((2, _POINTS + 2))
+
+    def add(self, curve: Curve) -> None:
+        if curve.step > self._step > 0:
+            stride = min(round(curve.step / self._step), _POINTS + 2)
+            kept, self._sums = self._sums[:, ::stride], np.zeros_like(self._sums)
+            self._sums[:, : kept.shape[1]], self._length = kept, math.ceil(self._length / stride)
+        self._step = max(self._step, curve.step)
+        counts = curve.counts[:: min(round(self._step / curve.step), len(curve.counts))] * 1.0
+        self._sums[:, : len(counts)] += counts, counts**2
+        self._cells, self._length = self._cells + 1, max(self._length, len(counts))
+
+    def result(self) -> tuple[Floats, Floats, Floats]:
+        """Return distances, the mean count at each, and the half-width of its 95% interval."""
+        cells = self._cells
+        means, squares = self._sums[:, : self._length + 1] / cells
+        spread = np.maximum(squares - means**2, 0)
+        margins = student(cells - 1) * np.sqrt(spread / (cells - 1)) if cells > 1 else 0 * means
+        return sholl.shells(self._step, self._step * self._length), means, margins
+
+
+class MeanCurves:
+    """The mean curves of a population by radial and by path distance."""
+
+    def __init__(self, cells: Iterable[tuple[Curve, Curve]] = ()) -> None:
+        self.both = MeanCurve(), MeanCurve()
+        for curves in cells:
+            self.add(curves)
+
+    def __len__(self) -> int:
+        return self.both[0]._cells
+
+    def add(self, curves: tuple[Curve, Curve]) -> None:
+        for mean, curve in zip(self.both, curves, strict=True):
+            mean.add(curve)

@@ -1,44 +1,87 @@
 """Works out the catalogue's features of a morphology."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.analysis import sholl
-from nlsys.analysis.catalogue import COUNT, Feature
+from nlsys.analysis.catalogue import COUNT, COUNTS, Feature
 from nlsys.analysis.morphometry import COLUMNS, Floats, Morphometry
-from nlsys.analysis.parts import Cell, Part
+from nlsys.analysis.parts import Cells, Parts
 from nlsys.neuron.encode import string_of
 from nlsys.neuron.string import String
 from nlsys.support.errors import SettingError
 
 MAX_SHELLS = 1_000_000
 
+# For each feature a list over cells, or for a table of counts a dict of such lists.
+Columns = dict[str, Any]
 
-def _values(part: Part, features: Sequence[Feature]) -> dict[str, Any]:
-    row = {}
+
+def table_of(parts: Parts, features: Sequence[Feature]) -> Floats:
+    """Return a row for each part, of features that are single numbers. Undefined is NaN."""
+    table = np.empty((len(features), len(parts)))
+    with np.errstate(all="ignore"):
+        for at, feature in enumerate(features):
+            assert callable(feature._source)
+            table[at] = feature._source(parts)
+    table[np.isinf(table)] = math.nan
+    # Adding 0 removes a negative zero.
+    return table.T + 0.0
+
+
+def listed(table: Floats, features: Sequence[Feature]) -> Columns:
+    """Return a table's columns as plain values, with None for what is undefined."""
+    is_undefined = np.isnan(table.T)
+    columns = np.where(is_undefined, 0, table.T).tolist()
+    for at, feature in enumerate(features):
+        if feature.unit == COUNT:
+            columns[at] = list(map(int, columns[at]))
+    for at, cell in np.argwhere(is_undefined).tolist():
+        columns[at][cell] = None
+    return {feature.name: column for feature, column in zip(features, columns, strict=True)}
+
+
+def columns_of(cells: Cells, features: Sequence[Feature]) -> Columns:
+    """Return plain values that are ready for JSON. What is undefined is None, never NaN."""
+    numbers = [feature for feature in features if feature.unit != COUNTS]
+    columns = listed(table_of(cells, numbers), numbers)
     for feature in features:
-        assert callable(feature._source)
-        value = feature._source(part)
-        row[feature.name] = int(value) if feature.unit == COUNT and value is not None else value
-    return row
+        if feature.unit == COUNTS and callable(feature._source):
+            counts = feature._source(cells)
+            columns[feature.name] = {key: each.tolist() for key, each in counts.items()}
+    return {feature.name: columns[feature.name] for feature in features}
+
+
+def rows_in(columns: Columns) -> Iterator[dict[str, Any]]:
+    """Yield a row for each cell. A cell's `symbols` are only those that it has."""
+    tables = {key: each for key, each in columns.items() if type(each) is dict}
+    lists = [itertools.repeat(None) if key in tables else each for key, each in columns.items()]
+    count = max((len(each) for each in lists if type(each) is list), default=1)
+    for cell, values in zip(range(count), zip(*lists, strict=False), strict=False):
+        row = dict(zip(columns, values, strict=True))
+        for key, table in tables.items():
+            row[key] = {
+                n: each[cell] for n, each in table.items() if each[cell] or key != "symbols"
+            }
+        yield row
+
+
+def one_cell(measured: Morphometry, string: Callable[[], String] | None = None) -> Cells:
+    """`string` gives the cell's, if a feature needs it. By default the morphology is spelled."""
+    return Cells.one(measured, string or cache(partial(string_of, measured.morphology)))
 
 
 def of_cell(
     measured: Morphometry, features: Sequence[Feature], string: Callable[[], String] | None = None
 ) -> dict[str, Any]:
-    """Return plain values that are ready for JSON. What is undefined is None, never NaN.
-
-    `string` gives the cell's string, if a feature needs it. By default the morphology is spelled.
-    """
-    return _values(
-        Cell(measured, string or cache(partial(string_of, measured.morphology))), features
-    )
+    """Return the plain values of one cell."""
+    return next(rows_in(columns_of(one_cell(measured, string), features)))
 
 
 def of_parts(
@@ -50,9 +93,9 @@ def of_parts(
     """
     columns: dict[str, Any]
     if per == "arbor":
-        bounds = [*np.flatnonzero(measured.sections.parents < 0).tolist(), len(measured.sections)]
-        rows = [_values(Part(measured, *span), features) for span in pairwise(bounds)]
-        columns = {each.name: [row[each.name] for row in rows] for each in features}
+        bounds = np.append(np.flatnonzero(measured.sections.parents < 0), len(measured.sections))
+        table = table_of(Parts(measured, bounds), features)
+        columns = dict(zip((each.name for each in features), table.T, strict=True))
     elif per == "shell":
         columns = _shells(measured, step)
     else:

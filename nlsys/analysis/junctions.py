@@ -26,14 +26,16 @@ _DAUGHTERS_BY_DEPTH = {
 _TRUNK = -1
 
 
-def junction_forms(string: String) -> dict[str, int]:
-    """Return how many `J'` have each form. Those that have none are counted under "other"."""
-    arrays, counts = arrays_of(string), string.counts()
-    total = counts.get(symbols.JUNCTION, 0)
+def junction_forms(string: String, junctions: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
+    """Return how many `J'` have each form, in cells that have these numbers of them in turn.
+
+    Those that have no form are counted under "other".
+    """
+    arrays, total = arrays_of(string), int(junctions.sum())
     if not total:
-        return dict.fromkeys([*_DAUGHTERS_BY_DEPTH, "other"], 0)
+        return dict.fromkeys([*_DAUGHTERS_BY_DEPTH, "other"], junctions)
     tallies, goes_on = np.zeros((total, 2, 4), np.int32), np.zeros(total, np.bool_)
-    stack = np.empty((counts.get(symbols.PUSH, 0), 5), np.int64)
+    stack = np.empty((string.counts().get(symbols.PUSH, 0), 5), np.int64)
     _scan(arrays.codes, roles.roles_and_widths(arrays.forms)[0], stack, tallies, goes_on)
     # A trunk that goes on is a daughter too: `J' [S] H [S] S` means `J' [S] [H [S] S]`.
     unturned, turned = tallies[:, 0], tallies[:, 1]
@@ -41,9 +43,10 @@ def junction_forms(string: String) -> dict[str, int]:
     turned[goes_on, 1:3] = turned[goes_on, :2]
     turned[goes_on, 0] = 1
     shapes = np.array([(*shape, 0) for shape in _DAUGHTERS_BY_DEPTH.values()])
-    matches = ((unturned + turned)[:, None] == shapes).all(axis=2).sum(axis=0)
-    found = dict(zip(_DAUGHTERS_BY_DEPTH, matches.tolist(), strict=True))
-    return found | {"other": total - sum(found.values())}
+    matches = ((unturned + turned)[:, None] == shapes).all(axis=2)
+    owners = np.arange(len(junctions)).repeat(junctions)
+    found = [np.bincount(owners[column], minlength=len(junctions)) for column in matches.T]
+    return dict(zip(_DAUGHTERS_BY_DEPTH, found, strict=True)) | {"other": junctions - sum(found)}
 
 
 @kernel

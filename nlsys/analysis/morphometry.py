@@ -46,6 +46,8 @@ _AS_THICK = 1 - 1e-6
 class Morphometry:
     morphology: Morphology
     sections: Sections
+    points: Floats
+    """The morphology's, in the one layout that kernels are compiled for."""
     table: Floats
     """Of shape (sections, columns)."""
     edges: Floats
@@ -57,7 +59,8 @@ class Morphometry:
         return self.table[:, COLUMNS[column]]
 
 
-def morphometry_of(morphology: Morphology) -> Morphometry:
+def morphometry_of(morphology: Morphology, first_somata: NDArray | None = None) -> Morphometry:
+    """If it holds several cells, `first_somata` has that of each sample's cell, or -1 for none."""
     sections = sections_of(morphology)
     count, size = len(sections), len(sections.samples)
     table, along = np.full((count, len(COLUMNS)), np.nan), np.empty((3, size))
@@ -65,14 +68,17 @@ def morphometry_of(morphology: Morphology) -> Morphometry:
     spines = np.bincount(morphology.spines.samples, minlength=len(morphology))
     # Arrays that differ in layout or in being writeable would each be compiled for.
     points, radii = np.array(morphology.points, order="C"), np.array(morphology.radii)
-    marks = np.array([morphology.types, morphology.soma_indices, morphology.living, spines])
+    # A loose fragment is measured from the first soma.
+    first = min(len(centers) - 1, 0) if first_somata is None else first_somata
+    homes = np.where(morphology.soma_indices < 0, first, morphology.soma_indices)
+    marks = np.array([morphology.types, homes, morphology.living, spines])
     leads = np.zeros((count, 7))
     _outward(
         points, radii, marks, centers, sections.samples, sections.bounds, sections.parents,
         table, along, leads,
     )  # fmt: skip
     _inward(sections.parents, leads, np.full((4, count), -1), table)
-    return Morphometry(morphology, sections, table, along[0], along[1:])
+    return Morphometry(morphology, sections, points, table, along[0], along[1:])
 
 
 @helper
@@ -125,10 +131,8 @@ def _outward(
         start = above = samples[first if parent < 0 else bounds[parent + 1] - 1]
         if parent < 0:
             arbor += 1
-            # A loose fragment is measured from the first soma.
-            center = (
-                _at(centers, max(marks[1, start], 0), 0) if len(centers) else _at(points, start, 0)
-            )
+            home = marks[1, start]
+            center = _at(centers, home, 0) if home >= 0 else _at(points, start, 0)
         reach = _norm(_minus(_at(points, start, 0), center))
         length = area = volume = girth = bends = cosines = spacing = spines = before = 0.0
         # For the line through each diameter against its distance along the section.

@@ -1,25 +1,30 @@
-"""A cell or one of its arbors, with the sums and shapes that its features are made of.
+"""Cells or arbors, with the sums and shapes that their features are made of.
 
-Each is worked out when first asked for, so a short list of features costs little.
+Each value is an array with an entry for each part, which no other part has any bearing on. It is
+worked out when first asked for, so a short list of features costs little. What is undefined is not
+finite.
 """
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nlsys.analysis import sholl
+from nlsys.analysis import shapes, sholl
 from nlsys.analysis.junctions import junction_forms
-from nlsys.analysis.morphometry import COLUMNS, Floats, Morphometry
+from nlsys.analysis.morphometry import COLUMNS, Floats, Morphometry, morphometry_of
 from nlsys.analysis.segments import Segments, segments_of
-from nlsys.neuron.string import String
+from nlsys.neuron.batch import Batch
+from nlsys.neuron.string import String, arrays_of
+from nlsys.neuron.turtle import interpret
+from nlsys.support import symbols
+from nlsys.support.jit import lean_kernel
 
 Value = TypeVar("Value")
+Integers = NDArray[np.int64]
 
-# A shape thinner than this share of its length is flat but for rounding.
-_FLAT = 1e-6
 # A mean cosine this near 1 is that of straight cable.
 _STRAIGHT = 1 - 1e-12
 
@@ -35,172 +40,229 @@ class _once(Generic[Value]):
         return value
 
 
-def ratio(amount: float, per: float) -> float | None:
-    return amount / per if per and math.isfinite(amount / per) else None
-
-
-@lru_cache(maxsize=4096)
-def poisson_interval(count: int) -> tuple[float, float]:
-    """Return Garwood's exact 95% interval for the mean of a Poisson count."""
+def poisson_interval(counts: Floats) -> tuple[Floats, Floats]:
+    """Return Garwood's exact 95% interval for the mean of each Poisson count."""
     from scipy.special import gammaincinv
 
-    return float(gammaincinv(count, 0.025)) if count else 0.0, float(gammaincinv(count + 1, 0.975))
+    distinct, which = np.unique(counts, return_inverse=True)
+    low = np.where(distinct > 0, gammaincinv(np.maximum(distinct, 1), 0.025), 0)
+    return low[which], gammaincinv(distinct + 1, 0.975)[which]
 
 
-class Part:
-    """A run of sections in depth-first order."""
+def _summary(table: Floats, bounds: Integers) -> Floats:
+    """Return the sum, count and maximum of what is defined, by column and run of rows."""
+    out = np.zeros((len(bounds) - 1, 3, table.shape[1]))
+    out[:, 2] = math.nan
+    _summarise(table, bounds, out)
+    return out.transpose(1, 2, 0)
 
-    def __init__(self, measured: Morphometry, first: int, stop: int) -> None:
-        self._measured, self._table = measured, measured.table[first:stop]
-        self._edges = slice(*measured.sections.bounds[[first, stop]].tolist())
-        self.sections = stop - first
+
+@lean_kernel
+def _summarise(table: Floats, bounds: Integers, out: Floats) -> None:
+    for part in range(len(out)):
+        for row in range(bounds[part], bounds[part + 1]):
+            for column in range(table.shape[1]):
+                value = table[row, column]
+                if not math.isnan(value):
+                    out[part, 0, column] += value
+                    out[part, 1, column] += 1
+                    if not out[part, 2, column] >= value:
+                        out[part, 2, column] = value
+
+
+class Parts:
+    """Part i has the sections from `bounds[i]` up to `bounds[i + 1]`."""
+
+    def __init__(self, measured: Morphometry, bounds: Integers) -> None:
+        self._measured, self._bounds = measured, bounds
+        self._edges = measured.sections.bounds[bounds].astype(np.int64)
+        self.sections = bounds[1:] - bounds[:-1]
+        self._intervals: dict[str, tuple[Floats, Floats]] = {}
+
+    def __len__(self) -> int:
+        return len(self.sections)
 
     @_once
-    def _sums(self) -> tuple[list[float], list[int]]:
-        known = self._table == self._table
-        return np.where(known, self._table, 0).sum(axis=0).tolist(), known.sum(axis=0).tolist()
+    def _summary(self) -> Floats:
+        return _summary(self._measured.table, self._bounds)
 
     @_once
-    def _maxima(self) -> list[float]:
-        maxima: list[float] = np.fmax.reduce(self._table, initial=np.nan).tolist()
-        return maxima
+    def _owners(self) -> Integers:
+        return np.arange(len(self)).repeat(self.sections)
 
     @property
-    def samples(self) -> float:
+    def samples(self) -> NDArray[Any]:
         return self.total("samples")
 
     @property
-    def spines(self) -> float:
+    def spines(self) -> NDArray[Any]:
         return self.total("spines")
 
-    def first(self, column: str) -> float:
-        return float(self._table[0, COLUMNS[column]])
+    def first(self, column: str) -> Floats:
+        return self._measured[column][self._bounds[:-1]]
 
-    def total(self, column: str) -> float:
-        return self._sums[0][COLUMNS[column]]
+    def total(self, column: str) -> Floats:
+        return self._summary[0, COLUMNS[column]]
 
-    def mean(self, column: str) -> float | None:
-        return ratio(self.total(column), self._sums[1][COLUMNS[column]])
+    def mean(self, column: str) -> Floats:
+        return self.total(column) / self._summary[1, COLUMNS[column]]
 
-    def per_length(self, column: str) -> float | None:
-        return ratio(self.total(column), self.total("length"))
+    def per_length(self, column: str) -> Floats:
+        return self.total(column) / self.total("length")
 
-    def maximum(self, column: str) -> float | None:
-        value = self._maxima[COLUMNS[column]]
-        return None if math.isnan(value) else value
+    def maximum(self, column: str) -> Floats:
+        return self._summary[2, COLUMNS[column]]
 
-    def median(self, column: str) -> float | None:
-        # NaN is sorted to the end.
-        values, count = np.sort(self._table[:, COLUMNS[column]]), self._sums[1][COLUMNS[column]]
-        return float(values[(count - 1) // 2] + values[count // 2]) / 2 if count else None
+    def count(self, column: str, value: float) -> Integers:
+        return np.bincount(self._owners[self._measured[column] == value], minlength=len(self))
 
-    def deviation(self, column: str) -> float | None:
-        if self.sections < 2:
-            return None
-        apart = self._table[:, COLUMNS[column]] - self.total(column) / self.sections
-        return math.sqrt(apart @ apart / (self.sections - 1))
+    def median(self, column: str) -> Floats:
+        values, counts = self._measured[column], self._summary[1, COLUMNS[column]].astype(np.int64)
+        # NaN is sorted to the end of each part. The last one is for parts with nothing.
+        values = np.append(values[np.lexsort((values, self._owners))], math.nan)
+        middles = self._bounds[:-1] + np.array([counts - 1, counts]) // 2
+        return np.where(counts, values[middles].sum(axis=0) / 2, math.nan)
 
-    def rate_bound(self, column: str, side: int) -> float | None:
-        return ratio(poisson_interval(int(self.total(column)))[side], self.total("length"))
+    def deviation(self, column: str) -> Floats:
+        apart = self._measured[column] - self.mean(column)[self._owners]
+        squares = np.bincount(self._owners, apart * apart, len(self))
+        return np.sqrt(squares / np.maximum(self.sections - 1, 0))
+
+    def rate_bound(self, column: str, side: int) -> Floats:
+        if column not in self._intervals:
+            self._intervals[column] = poisson_interval(self.total(column))
+        return self._intervals[column][side] / self.total("length")
 
     @property
-    def persistence_length(self) -> float | None:
+    def persistence_length(self) -> Floats:
         bends = self.total("bends")
-        cosine = ratio(self.total("cosines"), bends) or 0
-        return -self.total("spacing") / bends / math.log(cosine) if 0 < cosine < _STRAIGHT else None
+        cosine = self.total("cosines") / bends
+        is_bent = (cosine > 0) & (cosine < _STRAIGHT)
+        return np.where(is_bent, -self.total("spacing") / bends / np.log(cosine), math.nan)
 
     @_once
-    def sholl_peak(self) -> tuple[int, float | None]:
-        return sholl.peak(self._measured, self._edges)
+    def sholl_peak(self) -> Floats:
+        return sholl.peaks(self._measured, self._edges)
 
     @_once
-    def _coordinates(self) -> Floats:
-        """The samples as three rows, along which NumPy is much faster than across."""
-        samples = self._measured.sections.samples[self._edges]
-        return self._measured.morphology.points.take(samples, axis=0).T.copy()
+    def extents(self) -> Floats:
+        return shapes.extents(self._measured, self._edges)
 
     @_once
-    def extents(self) -> list[float]:
-        return _spans(self._coordinates)
+    def _axes(self) -> Floats:
+        return shapes.principal_axes(self._measured, self._edges)
 
     @_once
-    def _upright(self) -> Floats:
-        """The samples along the principal axes of the cable."""
-        if not (length := self.total("length")):
-            return self._coordinates
-        cell, weights = self._measured.morphology, self._measured.edges[self._edges]
-        # A stem's first sample has no weight, so its parent of -1 does no harm.
-        above = cell.parents[self._measured.sections.samples[self._edges]]
-        steps = self._coordinates - cell.points.take(above, axis=0).T
-        center = ((self._coordinates - steps / 2) @ weights / length)[:, None]
-        middles = self._coordinates - steps / 2 - center
-        # The second moments of straight edges, which no denser sampling would change.
-        moments = (middles * weights) @ middles.T + (steps * weights) @ steps.T / 12
-        return np.linalg.eigh(moments)[1].T @ (self._coordinates - center)
+    def principal_extents(self) -> Floats:
+        return np.sort(shapes.extents(self._measured, self._edges, self._axes), axis=0)[::-1]
+
+    @property
+    def hull_volume(self) -> Floats:
+        return shapes.hull_volumes(self._measured, self._edges, self._axes, self.principal_extents)
+
+
+class Cells(Parts):
+    """Whole cells, with the samples that lie in no section, and their strings.
+
+    Cell i has the samples from `samples[i]` on. `tallies` counts its modules of each form.
+    """
+
+    def __init__(
+        self,
+        measured: Morphometry,
+        samples: Integers,
+        string: Callable[[], String],
+        tallies: Callable[[], Integers],
+    ) -> None:
+        owners = samples.searchsorted(measured.sections.firsts, "right") - 1
+        super().__init__(measured, owners.searchsorted(np.arange(len(samples))))
+        self._samples, self._string, self._tally = samples, string, tallies
+
+    @classmethod
+    def one(cls, measured: Morphometry, string: Callable[[], String]) -> "Cells":
+        def tallies() -> Integers:
+            forms, codes, _ = arrays_of(string())
+            return _tallies(codes, np.array([0, len(codes)]), len(forms))
+
+        return cls(measured, np.array([0, len(measured.morphology)]), string, tallies)
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Cells":
+        """Each `G` of the batch must be a soma of its own, as contours need not be."""
+        tallies = _tallies(batch.codes, batch.starts[:, 0].copy(), len(batch.forms))
+        samples, somata = (
+            _bounds(tallies[:, [form.name == name for form in batch.forms]].sum(axis=1))
+            for name in (symbols.SAMPLE, symbols.SOMA)
+        )
+        string = batch.bracketed()
+        first_somata = np.where(np.diff(somata), somata[:-1], -1).repeat(np.diff(samples))
+        measured = morphometry_of(interpret(string), first_somata)
+        return cls(measured, samples, lambda: string, lambda: tallies)
+
+    @property
+    def samples(self) -> Integers:
+        return self._samples[1:] - self._samples[:-1]
+
+    @property
+    def spines(self) -> Integers:
+        owners = self._samples.searchsorted(self._measured.morphology.spines.samples, "right") - 1
+        return np.bincount(owners, minlength=len(self))
+
+    @property
+    def stems(self) -> Integers:
+        return self.count("parent", -1)
 
     @_once
-    def principal_extents(self) -> list[float]:
-        return sorted(_spans(self._upright), reverse=True)
+    def symbols(self) -> dict[str, Integers]:
+        """For each symbol that any of the cells has, in their order."""
+        counts: dict[str, Integers] = {}
+        forms, tallies = arrays_of(self._string()).forms, self._tally()
+        for code in sorted(np.flatnonzero(tallies.any(axis=0)).tolist(), key=forms.__getitem__):
+            counts[forms[code].name] = counts.get(forms[code].name, 0) + tallies[:, code]
+        return counts
+
+    def _occurrences(self, symbol: str) -> Integers:
+        return self.symbols.get(symbol, np.zeros(len(self), np.int64))
 
     @property
-    def hull_volume(self) -> float:
-        from scipy.spatial import ConvexHull, QhullError
-
-        longest, _, shortest = self.principal_extents
-        if shortest <= _FLAT * longest:
-            return 0.0
-        try:
-            return float(ConvexHull(self._upright.T).volume)
-        except QhullError:
-            # Samples without cable between them can be flat along some other axis.
-            return 0.0
-
-
-def _spans(rows: Floats) -> list[float]:
-    return (rows.max(axis=1) - rows.min(axis=1)).tolist() if rows.size else [0.0] * 3
-
-
-class Cell(Part):
-    """All sections, with the samples that lie in none, and the string."""
-
-    def __init__(self, measured: Morphometry, string: Callable[[], String]) -> None:
-        super().__init__(measured, 0, len(measured.sections))
-        self._string = string
-
-    @property
-    def samples(self) -> float:
-        return len(self._measured.morphology)
-
-    @property
-    def spines(self) -> float:
-        return len(self._measured.morphology.spines)
-
-    @property
-    def stems(self) -> float:
-        return self._measured["arbor"][-1] + 1 if self.sections else 0
+    def segments(self) -> Integers:
+        return self._occurrences(symbols.SEGMENT)
 
     @_once
-    def segments(self) -> Segments:
-        return segments_of(self._string())
-
-    @_once
-    def _segment_length(self) -> float:
-        # The turtle limits only the moves that lead to a sample, so these can still overflow.
-        with np.errstate(over="ignore"):
-            return float(self.segments.lengths.sum())
+    def _of_segments(self) -> Floats:
+        found = segments_of(self._string()) if self.segments.any() else Segments(*np.zeros((5, 0)))
+        table = np.column_stack([found.lengths, found.spines, found.orders])
+        return _summary(table, _bounds(self.segments))
 
     @property
-    def mean_segment_length(self) -> float | None:
-        return ratio(self._segment_length, len(self.segments))
+    def mean_segment_length(self) -> Floats:
+        return self._of_segments[0, 0] / self.segments
 
     @property
-    def spine_density(self) -> float | None:
-        return ratio(int(self.segments.spines.sum()), self._segment_length)
+    def max_segment_order(self) -> Floats:
+        return self._of_segments[2, 2]
 
     @property
-    def junction_forms(self) -> dict[str, int]:
-        return junction_forms(self._string())
+    def spine_density(self) -> Floats:
+        return self._of_segments[0, 1] / self._of_segments[0, 0]
 
     @property
-    def symbols(self) -> dict[str, int]:
-        return self._string().counts()
+    def junction_forms(self) -> dict[str, Integers]:
+        return junction_forms(self._string(), self._occurrences(symbols.JUNCTION))
+
+
+def _bounds(counts: Integers) -> Integers:
+    return np.concatenate([[0], counts.cumsum()])
+
+
+def _tallies(codes: NDArray[np.uint16], bounds: Integers, forms: int) -> Integers:
+    tallies = np.zeros((len(bounds) - 1, forms), np.int64)
+    _count(codes, bounds, tallies)
+    return tallies
+
+
+@lean_kernel
+def _count(codes: NDArray[np.uint16], bounds: Integers, tallies: Integers) -> None:
+    for cell in range(len(tallies)):
+        for at in range(bounds[cell], bounds[cell + 1]):
+            tallies[cell, codes[at]] += 1

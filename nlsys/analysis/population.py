@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from nlsys.analysis.catalogue import RATES, Feature, chosen
-from nlsys.analysis.features import of_cell
+from nlsys.analysis.features import one_cell, table_of
 from nlsys.analysis.morphometry import Floats, Morphometry
-from nlsys.analysis.parts import poisson_interval
+from nlsys.analysis.parts import Cells, poisson_interval
 from nlsys.neuron.string import String
 from nlsys.support import symbols
 
@@ -20,14 +21,18 @@ from nlsys.support import symbols
 _EVENTS = chosen("cell", ("branchings", "endings", "total_length"))
 
 
+def rows_of(cells: Cells, features: Sequence[Feature]) -> Floats:
+    """Return all that a `Population` keeps of some cells."""
+    has_axon = cells.count("kind", symbols.KINDS["axon"]) > 0
+    return np.column_stack([table_of(cells, [*features, *_EVENTS]), has_axon])
+
+
 def row_of(
     measured: Morphometry, features: Sequence[Feature], string: Callable[[], String] | None = None
 ) -> list[float]:
-    """Return all that a `Population` keeps of a cell."""
-    wanted = [*features, *_EVENTS]
-    values = of_cell(measured, wanted, string)
-    row = [math.nan if (value := values[each.name]) is None else value for each in wanted]
-    return [*row, float(symbols.KINDS["axon"] in measured["kind"])]
+    """Return the same of one cell."""
+    row: list[float] = rows_of(one_cell(measured, string), features)[0].tolist()
+    return row
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +46,12 @@ class Population:
     """How many cells have one."""
 
     @classmethod
-    def of(cls, features: Sequence[Feature], rows: Iterable[list[float]]) -> "Population":
+    def of(cls, features: Sequence[Feature], rows: Iterable[ArrayLike]) -> "Population":
+        """Each item is one cell's row, or a table of several."""
         flat = array("d")
         for row in rows:
-            flat.extend(row)
-        table = np.array(flat).reshape(-1, len(features) + len(_EVENTS) + 1)
+            flat.frombytes(np.asarray(row, np.float64).tobytes())
+        table = np.frombuffer(flat).reshape(-1, len(features) + len(_EVENTS) + 1)
         return cls(
             features,
             table[:, : len(features)],
@@ -95,7 +101,7 @@ def _rate(counts: Floats, lengths: Floats) -> dict[str, float | None]:
     total, length, cells = float(counts.sum()), float(lengths.sum()), len(counts)
     if not length:
         return dict.fromkeys(("mean", "low", "high"))
-    low, high = poisson_interval(int(total))
+    low, high = (float(end[0]) for end in poisson_interval(np.array([total])))
     if cells > 1 and total:
         # The standard error of a ratio's logarithm, with the cell as the unit.
         residuals = counts - total / length * lengths

@@ -6,21 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.analysis.morphometry import ROUNDING, Floats, Morphometry
+from nlsys.support.jit import lean_kernel
 
 Counts = NDArray[np.int64]
 
 # In µm. A peak lasts at least this far, which the stubs that safe SWC adds do not.
 _HAIR = 1e-3
+# Up to this many edges are sorted faster by insertion than NumPy can be called.
+_FEW = 128
 
 
-def _radial_spans(measured: Morphometry, within: slice = slice(None)) -> tuple[Floats, Floats]:
-    near, far = measured.reaches[:, within]
+def _unsorted_spans(measured: Morphometry) -> Floats:
+    """Return the least and the greatest radial distance of each edge's ends, as two rows."""
+    near, far = measured.reaches
+    spans = np.empty_like(measured.reaches)
+    np.minimum(near, far, out=spans[0])
+    np.maximum(near, far, out=spans[1])
     # Neither a stem's first sample nor a repeat of a fork has an edge of its own.
-    is_edge = np.ones(len(measured.edges), np.bool_)
     firsts = measured.sections.bounds[:-1]
-    is_edge[firsts] = measured.edges[firsts] > 0
-    kept = is_edge[within]
-    return np.sort(np.minimum(near, far)[kept]), np.sort(np.maximum(near, far)[kept])
+    spans[:, firsts[measured.edges[firsts] == 0]] = math.inf
+    return spans
+
+
+def _radial_spans(measured: Morphometry) -> tuple[Floats, Floats]:
+    starts, ends = np.sort(_unsorted_spans(measured))
+    count = starts.searchsorted(math.inf)
+    return starts[:count], ends[:count]
 
 
 def _going_on(starts: Floats, ends: Floats, distances: Floats) -> Counts:
@@ -42,14 +53,39 @@ def crossings_beyond(measured: Morphometry, radii: Floats) -> Counts:
     return _going_on(*_radial_spans(measured), radii)
 
 
-def peak(measured: Morphometry, within: slice) -> tuple[int, float | None]:
-    """Return the most crossings of any sphere by a run of edges, and the least such radius."""
-    starts, ends = _radial_spans(measured, within)
-    counts = _going_on(starts, ends, starts + _HAIR)
-    if not counts.any():
-        return 0, None
-    best = counts.argmax()
-    return int(counts[best]), float(starts[best])
+def peaks(measured: Morphometry, bounds: Counts) -> Floats:
+    """Return two rows: the most crossings of any sphere by each run of edges, and its radius."""
+    spans, found = _unsorted_spans(measured), np.zeros((2, len(bounds) - 1))
+    for part in np.flatnonzero(bounds[1:] - bounds[:-1] > _FEW).tolist():
+        spans[:, bounds[part] : bounds[part + 1]].sort()
+    _sweep(spans, bounds, found)
+    return found
+
+
+@lean_kernel
+def _sweep(spans: Floats, bounds: Counts, found: Floats) -> None:
+    for part in range(found.shape[1]):
+        first, stop = bounds[part], bounds[part + 1]
+        for row in range(2 if stop - first <= _FEW else 0):
+            for place in range(first + 1, stop):
+                value, at = spans[row, place], place
+                while at > first and spans[row, at - 1] > value:
+                    spans[row, at] = spans[row, at - 1]
+                    at -= 1
+                spans[row, at] = value
+        begun = ended = first
+        most, radius = 0, math.nan
+        for place in range(first, stop):
+            if spans[0, place] == math.inf:
+                break
+            beyond = (spans[0, place] + _HAIR) * (1 + ROUNDING) + ROUNDING
+            while begun < stop and spans[0, begun] <= beyond:
+                begun += 1
+            while ended < stop and spans[1, ended] <= beyond:
+                ended += 1
+            if begun - ended > most:
+                most, radius = begun - ended, spans[0, place]
+        found[0, part], found[1, part] = most, radius
 
 
 def branches_at(measured: Morphometry, distances: Floats) -> Counts:

@@ -4,21 +4,25 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from nlsys.analysis.catalogue import Feature
-from nlsys.analysis.curves import Curve
-from nlsys.analysis.morphometry import Morphometry
+from nlsys.analysis.curves import Curve, MeanCurves
+from nlsys.analysis.morphometry import Floats, Morphometry
 from nlsys.analysis.population import Population
 
-_SHOWN = 6
+SHOWN = 6
 
 
-class Sighting(NamedTuple):
-    """One cell, measured."""
-
+class Portrait(NamedTuple):
     name: str
     comments: Sequence[str]
     measured: Morphometry
-    row: list[float]
-    curves: tuple[Curve, Curve] | None
+
+
+class Sighting(NamedTuple):
+    """One cell measured, with more if it is for a report. Without that, `row` may be several."""
+
+    row: Floats
+    curves: tuple[Curve, Curve] | None = None
+    portrait: Portrait | None = None
 
 
 class Survey:
@@ -26,13 +30,14 @@ class Survey:
         self, name: str, features: Sequence[Feature], sightings: Iterable[Sighting], about: str = ""
     ) -> None:
         self.name, self.about = name, about
-        self.curves: list[tuple[Curve, Curve]] = []
-        self.shown: list[Sighting] = []
+        self.curves = MeanCurves()
+        self.shown: list[Portrait] = []
         self.population = Population.of(features, self._rows(sightings))
 
-    def _rows(self, sightings: Iterable[Sighting]) -> Iterator[list[float]]:
+    def _rows(self, sightings: Iterable[Sighting]) -> Iterator[Floats]:
         for sighting in sightings:
             if sighting.curves:
-                self.curves.append(sighting.curves)
-                self.shown += [sighting][: _SHOWN - len(self.shown)]
+                self.curves.add(sighting.curves)
+            if sighting.portrait and len(self.shown) < SHOWN:
+                self.shown.append(sighting.portrait)
             yield sighting.row

@@ -8,8 +8,9 @@ from typing import Any
 from nlsys.analysis import catalogue
 from nlsys.analysis.comparison import compared
 from nlsys.analysis.curves import curves_of
-from nlsys.analysis.population import Population, row_of
-from nlsys.analysis.survey import Sighting, Survey
+from nlsys.analysis.features import one_cell
+from nlsys.analysis.population import Population, rows_of
+from nlsys.analysis.survey import Portrait, Sighting, Survey
 from nlsys.api.neuron import Neuron, shaped
 from nlsys.neuron.morphology import Morphology
 from nlsys.support import atomic
@@ -104,6 +105,15 @@ def neurons_of(cells: Cells) -> Iterator[Neuron]:
 
 def sighting(neuron: Neuron, features: Sequence[catalogue.Feature], is_drawn: bool) -> Sighting:
     measured = neuron._measured
-    row = row_of(measured, features, lambda: neuron.string)
-    curves = curves_of(measured) if is_drawn else None
-    return Sighting(neuron.name, neuron._original or (), measured, row, curves)
+    row = rows_of(one_cell(measured, lambda: neuron.string), features)[0]
+    if not is_drawn:
+        return Sighting(row)
+    portrait = Portrait(neuron.name, neuron._original or (), measured)
+    return Sighting(row, curves_of(measured), portrait)
+
+
+def sighting_for_report(features: Sequence[str], shown: range | None, neuron: Neuron) -> Sighting:
+    """Of grown neurons, only those with the indices `shown` are worth sending back whole."""
+    found = sighting(neuron, catalogue.chosen("cell", features), True)
+    is_shown = shown is None or (neuron.provenance and neuron.provenance.index in shown)
+    return found if is_shown else found._replace(portrait=None)

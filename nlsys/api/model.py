@@ -20,12 +20,15 @@ from nlsys.support.limits import FOREVER, MAX_SEED, Limits, Schedule, quantity, 
 from nlsys.support.paths import PathLike, as_path, is_file, is_saved_neuron
 
 if TYPE_CHECKING:
+    from nlsys.analysis.catalogue import Names
+    from nlsys.api.archive import Archive
     from nlsys.api.neuron import Neuron
     from nlsys.engine.bytecode import Program
     from nlsys.environment.packing import Packed
     from nlsys.neuron.provenance import Provenance
     from nlsys.neuron.string import String
     from nlsys.runs.run import Run
+    from nlsys.runs.spread import Job
 
 # Few enough digits to type again, and to survive a spreadsheet.
 _FRESH_SEEDS = 10**14
@@ -188,15 +191,77 @@ class Model:
         limits: Limits | None = None,
         environment: object = None,
         jobs: int = 1,
+        client: object = None,
     ) -> Iterator["Neuron"]:
-        """Yield the first `count` neurons of a seed, in order, as they grow on `jobs` threads."""
-        from nlsys.runs.threads import in_order
+        """Yield the first `count` neurons of a seed, in order, as they grow on `jobs` threads.
 
+        With a Dask `client`, or a scheduler's address, they grow on its workers instead.
+        """
+        from nlsys.api.jobs import batches
+
+        settings = Settings(seed, steps, time, dt, params, limits, environment)
+        grown = results_of(batches, *self._share(count, settings, jobs, client))
+        return (neuron_of(*cell) for batch in grown for cell in batch)
+
+    def stats(
+        self,
+        count: int,
+        features: "Names" = None,
+        *,
+        seed: int | None = None,
+        steps: int | None = None,
+        time: float | None = None,
+        dt: float | None = None,
+        params: Mapping[str, Any] | None = None,
+        limits: Limits | None = None,
+        environment: object = None,
+        jobs: int = 1,
+        client: object = None,
+    ) -> Iterator[dict[str, Any]]:
+        """Yield `neuron.stats(features)` for each of `population`, measured where it grows."""
+        from nlsys.analysis.catalogue import chosen
+        from nlsys.analysis.features import rows_in
+        from nlsys.api.jobs import Each, Statistics
+
+        job = Each(Statistics([feature.name for feature in chosen("cell", features)]))
+        settings = Settings(seed, steps, time, dt, params, limits, environment)
+        blocks = results_of(job, *self._share(count, settings, jobs, client))
+        return (row for block in blocks for row in rows_in(block))
+
+    def archive(
+        self,
+        path: PathLike,
+        count: int,
+        *,
+        seed: int | None = None,
+        steps: int | None = None,
+        time: float | None = None,
+        dt: float | None = None,
+        params: Mapping[str, Any] | None = None,
+        limits: Limits | None = None,
+        environment: object = None,
+        jobs: int = 1,
+        client: object = None,
+        resume: bool = False,
+        overwrite: bool = False,
+    ) -> "Archive":
+        """Grow `population` into a folder of shards. `resume` finishes one that was interrupted."""
+        from nlsys.api.archive import Archive, earlier_seed, write_archive
+
+        path, count = as_path(path), whole_number("the number of neurons", count, 1, FOREVER)
+        seed = earlier_seed(path) if resume and seed is None else seed
+        settings = Settings(seed, steps, time, dt, params, limits, environment)
+        write_archive(path, self, *self._share(count, settings, jobs, client), resume, overwrite)
+        return Archive(path)
+
+    def _share(
+        self, count: int, settings: Settings, jobs: int, client: object
+    ) -> tuple["Run", range, int, object]:
+        """Check at once what a population is asked for with."""
         indices = range(whole_number("the number of neurons", count, 0, FOREVER))
-        jobs = whole_number("jobs", jobs, 1)
-        run = self._run(Settings(seed, steps, time, dt, params, limits, environment))
-        run = replace(run, is_shared=True)
-        return in_order(lambda index: grown(run, index), indices, jobs)
+        check_distributable(settings.environment, client)
+        run = replace(self._run(settings), is_shared=True)
+        return run, indices, whole_number("jobs", jobs, 1), client
 
     def snapshots(
         self,
@@ -249,6 +314,21 @@ class Model:
         return _Variant(self.name, self._digest, grammar)
 
 
+def check_distributable(environment: object, client: object) -> None:
+    if client is not None and environment is not None:
+        raise SettingError(
+            "a Python environment runs in this process only, and cannot be sent to Dask's workers; "
+            "leave out the scheduler, or the environment"
+        )
+
+
+def results_of(job: "Job", run: "Run", indices: range, jobs: int, client: object) -> Iterator[Any]:
+    from nlsys.runs.spread import spread, workers_of
+
+    with workers_of(jobs, client) as workers:
+        yield from (result for *_, result in spread(job, [(run, indices)], workers))
+
+
 def interval(every_steps: int | None, every_time: float | None, schedule: Schedule) -> float:
     """Return the time between snapshots."""
     from nlsys.runs.run import check_snapshots
@@ -273,6 +353,7 @@ def developed(run: "Run", index: int, every: float) -> Iterator[tuple[float, "Ne
 
 def neuron_of(string: "String", provenance: "Provenance") -> "Neuron":
     from nlsys.api.neuron import Neuron
+    from nlsys.neuron.batch import cell_name
 
-    name = f"{provenance.grammar}-{provenance.index:04d}"
+    name = cell_name(provenance.grammar, provenance.index)
     return Neuron(string, name=name, provenance=provenance)

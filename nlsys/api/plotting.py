@@ -2,14 +2,15 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sized
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from nlsys.analysis import catalogue
-from nlsys.analysis.curves import curves_of
+from nlsys.analysis.curves import MeanCurves, curves_of
 from nlsys.analysis.morphometry import Floats
 from nlsys.api.comparing import Cells, neurons_of, sighting
 from nlsys.api.neuron import Neuron
@@ -20,7 +21,7 @@ from nlsys.support.errors import NlsysWarning, SettingError
 from nlsys.support.paths import PathLike, as_path
 from nlsys.support.text import counted
 
-Kept = TypeVar("Kept")
+Kept = TypeVar("Kept", bound=Sized)
 
 _MOST_CELLS = 16
 _NUMBERS = ("section", "arbor", "parent", "kind")
@@ -40,9 +41,7 @@ def plot(
     A dict gives several populations by name. Histograms show `features`, with one value `per`
     cell, arbor, section, fork or tip. A barcode is `by` "radius" or "path".
     """
-    path, by = as_path(path), catalogue.distance_kind(by)
-    if path.suffix.lower() not in (".png", ".svg"):
-        raise SettingError(f"{path}: a plot ends in .png or .svg")
+    path, by = plot_path(path), catalogue.distance_kind(by)
     if not isinstance(what, str) or what not in catalogue.PLOTS:
         raise SettingError(f"a plot is one of {', '.join(catalogue.PLOTS)}, not {what!r:.60}")
     if what != "histograms" and (features is not None or per != "cell"):
@@ -54,21 +53,34 @@ def plot(
     if what == "histograms":
         paint = _histograms(named, features, per)
     elif what == "sholl":
-        curves = _gathered(named, lambda neuron: curves_of(neuron._measured))
+        curves = _gathered(named, lambda cells: MeanCurves(curves_of(n._measured) for n in cells))
         paint = partial(groups.sholl_curves, groups=curves)
     else:
         draw = cells.dendrograms if what == "dendrogram" else partial(cells.barcodes, by=by)
         paint = partial(draw, cells=_first_cells(named), columns=4, size=(3.4, 3.6))
+    save_plot(paint, path)
+
+
+def plot_path(given: PathLike) -> Path:
+    path = as_path(given)
+    if path.suffix.lower() not in (".png", ".svg"):
+        raise SettingError(f"{path}: a plot ends in .png or .svg")
+    return path
+
+
+def save_plot(paint: Painter, path: Path) -> None:
     data = painted(paint, path.suffix[1:].lower())
     with atomic.replacing(path) as temporary:
         temporary.write_bytes(data)
 
 
-def _gathered(named: Mapping[str, Cells], keep: Callable[[Neuron], Kept]) -> dict[str, list[Kept]]:
-    """Return what is kept of each cell, under a label for each population."""
+def _gathered(
+    named: Mapping[str, Cells], keep: Callable[[Iterator[Neuron]], Kept]
+) -> dict[str, Kept]:
+    """Return what is kept of each population, under a label. Its length counts the cells."""
     kept = {}
     for name, members in named.items():
-        if not (values := list(map(keep, neurons_of(members)))):
+        if not (values := keep(neurons_of(members))):
             raise SettingError(f"there is no cell to plot{f' in {name}' if name else ''}")
         count = counted(len(values), "cell")
         kept[f"{name} ({count})" if name else count] = values
@@ -87,10 +99,11 @@ def _histograms(named: Mapping[str, Cells], names: catalogue.Names, per: str) ->
 
     def rows(neuron: Neuron) -> Floats:
         if per == "cell":
-            return np.array([sighting(neuron, features, False).row[: len(features)]])
+            return sighting(neuron, features, False).row[None, : len(features)]
         return np.column_stack(list(neuron.table(per, [each.name for each in features]).values()))
 
-    tables = {label: np.vstack(each) for label, each in _gathered(named, rows).items()}
+    kept = _gathered(named, lambda neurons: list(map(rows, neurons)))
+    tables = {label: np.vstack(each) for label, each in kept.items()}
     return partial(groups.histograms, tables=tables, features=features, per=per)
 
 

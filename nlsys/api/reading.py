@@ -6,7 +6,7 @@ from pathlib import Path
 from nlsys.api.neuron import Neuron, shaped, tell
 from nlsys.formats.units import Scale, scale_of
 from nlsys.support.errors import FileError, SettingError
-from nlsys.support.paths import READ_SUFFIXES, PathLike, as_path, is_saved_neuron
+from nlsys.support.paths import READ_SUFFIXES, PathLike, as_path, is_file, is_saved_neuron
 from nlsys.support.text import read_text
 
 
@@ -23,6 +23,8 @@ def read(path: PathLike, *, scale: float | Sequence[float] | None = None) -> Neu
 
 def opened(path: Path, scale: Scale | None) -> tuple[Neuron, list[str]]:
     """Return the neuron in a file, and what was assumed or repaired."""
+    if is_file(path / "manifest.json"):
+        raise FileError(f"{path}: this is a folder; nlsys.Archive() opens an archive")
     if not is_saved_neuron(path):
         known = ", ".join(READ_SUFFIXES)
         raise FileError(f"{path}: not a saved neuron, whose name would end in one of {known}")

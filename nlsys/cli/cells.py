@@ -4,7 +4,7 @@ import dataclasses
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -27,7 +27,7 @@ POPULATION = 100
 
 Names = Annotated[
     list[str],
-    typer.Argument(metavar="INPUT...", help="Grammars, saved neurons or folders of them."),
+    typer.Argument(metavar="INPUT...", help="Grammars, saved neurons, folders or archives."),
 ]
 ScaleText = Annotated[
     str | None,
@@ -46,6 +46,12 @@ Features = Annotated[
 def listed(given: list[str] | None) -> list[str] | None:
     """Return the words of an option that may be repeated, and may hold commas."""
     return given and [word for each in given for word in each.replace(",", " ").split()]
+
+
+def kinds_in(given: list[str] | None) -> list[int] | None:
+    if (words := listed(given)) is None:
+        return None
+    return kind_numbers(int(word) if re.fullmatch("[0-9]{1,18}", word) else word for word in words)
 
 
 def scale_in(text: str | None) -> "Scale | None":
@@ -68,11 +74,7 @@ class Cells:
         self._failures: list[FileError] = []
         self._reported = 0
         self._has_read = self._has_cable = self._has_cells = False
-        self.kinds = listed(kinds)
-        self._numbers = None
-        if self.kinds is not None:
-            is_number = re.compile("[0-9]{1,18}").fullmatch
-            self._numbers = kind_numbers(int(k) if is_number(k) else k for k in self.kinds)
+        self.kinds, self._numbers = listed(kinds), kinds_in(kinds)
 
     def inputs(self, names: list[str], growth: Growth, is_population: bool) -> Inputs:
         count = growth.count or (POPULATION if is_population else None)
@@ -90,18 +92,19 @@ class Cells:
         self._notes += [(path, text) for text in notes]
         return neuron
 
-    def each(self, inputs: Inputs, task: Callable[["nlsys.Neuron"], Result]) -> Iterator[Result]:
+    def each(
+        self, inputs: Inputs, task: Callable[["nlsys.Neuron"], Result], *, is_portable: bool = False
+    ) -> Iterator[Result]:
         """One damaged file should not cost the measurements of the thousand beside it."""
+        from nlsys.api.jobs import Restricted
 
-        def work(neuron: "nlsys.Neuron") -> Result:
+        work: Any = Restricted(self._numbers, task) if self._numbers else task
+        for result in inputs.each(work, self._failures.append, is_portable=is_portable):
             self._has_cells = True
             if self._numbers:
-                neuron = neuron.only(*self._numbers)
-                if len(neuron.morphology):
-                    self._has_cable = True
-            return task(neuron)
-
-        return inputs.each(work, self._failures.append)
+                has_cable, result = result
+                self._has_cable |= has_cable
+            yield result
 
     def report(self) -> None:
         """Say what has happened so far, in an order that does not depend on the threads."""

@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import sys
+from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -16,7 +18,7 @@ from nlsys.cli.options import Growth, option
 from nlsys.support.errors import SettingError
 from nlsys.support.text import counted
 
-_SIDE = "A folder of cells, or a grammar."
+_SIDE = "A folder of cells, an archive or a grammar."
 
 
 def compare(
@@ -54,15 +56,13 @@ def compare(
         )
 
     from nlsys.analysis.survey import Survey
-    from nlsys.api.comparing import Comparison, report_path, sighting
+    from nlsys.api.comparing import Comparison, report_path
 
     report = None if out is None else report_path(out)
     with Cells(scale, kinds) as cells:
         sides = _sides(cells, growth, [(a, set_a or []), (b, set_b or [])])
         surveys = [
-            Survey(
-                name, chosen, cells.each(inputs, lambda n: sighting(n, chosen, bool(report))), about
-            )
+            Survey(name, chosen, _sightings(cells, inputs, chosen, bool(report)), about)
             for name, about, inputs in sides
         ]
         cells.report()
@@ -80,6 +80,20 @@ def compare(
             _print(result)
         if report:
             comparison.save(report)
+
+
+def _sightings(
+    cells: Cells, inputs: Inputs, features: list[catalogue.Feature], are_drawn: bool
+) -> Iterator[Any]:
+    from nlsys.analysis.survey import SHOWN, Sighting
+    from nlsys.api.comparing import sighting_for_report
+    from nlsys.api.jobs import Numbers
+
+    names, first = [feature.name for feature in features], inputs.growth.index or 0
+    if not are_drawn:
+        return map(Sighting, cells.each(inputs, Numbers(names), is_portable=True))
+    shown = range(first, first + SHOWN) if inputs.runs else None
+    return cells.each(inputs, partial(sighting_for_report, names, shown), is_portable=True)
 
 
 def _sides(

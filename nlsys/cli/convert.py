@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,19 +10,30 @@ import typer
 
 import nlsys
 from nlsys.cli.cells import ScaleText, scale_in
-from nlsys.cli.folders import Files, fill, neurons_in, spare_reconstruction
-from nlsys.cli.messages import complain, with_progress
-from nlsys.cli.options import Format, Overwrite
+from nlsys.cli.folders import (
+    Files,
+    file_of,
+    fill,
+    is_archive,
+    is_grown,
+    neurons_in,
+    spare_reconstruction,
+)
+from nlsys.cli.inputs import Inputs
+from nlsys.cli.messages import complain, note, with_progress
+from nlsys.cli.options import Format, Growth, Overwrite, option
 from nlsys.language.shipped import shipped_grammars
 from nlsys.support.errors import FileError, SettingError
-from nlsys.support.paths import as_path, check_suffix, is_folder, is_saved_neuron
+from nlsys.support.paths import SUFFIXES, as_path, check_suffix, is_folder, is_saved_neuron
 from nlsys.support.text import counted
 
 
 def convert(
     source: Annotated[
         str,
-        typer.Argument(metavar="IN", help="A .swc, .asc, .h5, .nps or .json file, or a folder."),
+        typer.Argument(
+            metavar="IN", help="A .swc, .asc, .h5, .nps or .json file, folder or archive."
+        ),
     ],
     out: Annotated[
         str, typer.Argument(metavar="OUT", help="A file, whose suffix picks the format.")
@@ -34,22 +46,41 @@ def convert(
     ] = False,
     scale: ScaleText = None,
     overwrite: Overwrite = False,
+    index: Annotated[
+        int | None, option("--index", metavar="I", help="Only neuron I of an archive, to a file.")
+    ] = None,
 ) -> None:
     """Save a neuron, or a folder of them, in another format."""
     old, new = as_path(source), as_path(out)
     factors = scale_in(scale)
     if os.path.realpath(old) == os.path.realpath(new):
         raise FileError(f"{new}: this is the input too, which a conversion could lose; rename OUT")
-    if is_folder(old):
+    is_packed = is_folder(old) and is_archive(old)
+    if index is not None and not is_packed:
+        raise SettingError(f"--index picks a neuron of an archive, and {old} is none")
+    if is_packed and factors:
+        note("ignored --scale, since an archive is always in µm")
+    if is_packed and index is None:
+        _unpack(old, new, format or Format.swc, overwrite, verbatim)
+        return
+    if is_folder(old) and not is_packed:
         _convert_folder(old, new, format or Format.swc, overwrite, verbatim, factors)
         return
-    if old.suffix.lower() == ".npp" or source in shipped_grammars():
+    if not is_packed and (old.suffix.lower() == ".npp" or source in shipped_grammars()):
         raise FileError(f"{old}: this is a grammar; use 'nlsys grow {source} -o {out}'")
     check_suffix(new)
     if format and new.suffix.lower() != f".{format}":
         raise SettingError(f"{new}: the suffix disagrees with --format {format}")
     spare_reconstruction(new, overwrite)
-    nlsys.read(old, scale=factors).save(new, verbatim=verbatim)
+    neuron = nlsys.read(old, scale=factors) if index is None else nlsys.Archive(old)[index]
+    neuron.save(new, verbatim=verbatim)
+
+
+def _unpack(old: Path, new: Path, format: Format, overwrite: bool, verbatim: bool) -> None:
+    if new.suffix.lower() in SUFFIXES:
+        raise SettingError(f"{new}: an archive is converted to a folder; --index picks one neuron")
+    files = Inputs([str(old)], Growth()).each(partial(file_of, new, format.value, verbatim))
+    fill(new, files, overwrite, is_grown)
 
 
 def _convert_folder(

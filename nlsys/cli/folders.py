@@ -2,10 +2,12 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import nlsys
 from nlsys.cli.messages import note
 from nlsys.support import atomic
 from nlsys.support.errors import FileError
@@ -15,6 +17,7 @@ from nlsys.support.text import counted, reason
 # How each of our formats begins.
 _OURS = re.compile(rb'# nlsys (SWC|string)|\{\s*"format": "nlsys path')
 _ROW = re.compile(rb"(?:^|[\r\n])[ \t]*+(?:[-+\d.eE]++[ \t,;]++){6}")
+is_grown = re.compile(r"-[0-9]{4,}(-(step|time)[0-9.]+)?$").search
 
 # The name, text and notes of each.
 Files = Iterable[tuple[str, str, list[str]]]
@@ -37,6 +40,12 @@ def _is_other_json(path: Path) -> bool:
         return False
     # Dropping the zeros of UTF-16 leaves its ASCII.
     return not re.search(rb'"nlsys path|"atoms"', _head(path).replace(b"\0", b""))
+
+
+def is_archive(folder: Path) -> bool:
+    """A folder with shards counts too, so that what is wrong with its manifest gets said."""
+    head = _head(folder / "manifest.json").replace(b"\0", b"")
+    return b'"nlsys archive"' in head or any(folder.glob("cells-[0-9]*[0-9].npz"))
 
 
 def spare_reconstruction(path: Path, overwrite: bool) -> None:
@@ -68,6 +77,10 @@ def _saved(listing: list[Path]) -> list[Path]:
 
 def neurons_in(folder: Path) -> list[Path]:
     """Return the saved neurons directly in a folder, with numbers in their names in order."""
+    if is_archive(folder):
+        raise FileError(
+            f"{folder}: this is an archive; 'nlsys convert' makes a folder of files of it"
+        )
     listing = _listing(folder)
     found = _saved(listing)
     inner = [path.name for path in listing if path.is_dir()]
@@ -82,6 +95,15 @@ def neurons_in(folder: Path) -> list[Path]:
     return found
 
 
+def file_of(
+    folder: Path, format: str, verbatim: bool, neuron: "nlsys.Neuron"
+) -> tuple[str, str, list[str]]:
+    from nlsys.api.neuron import text_of
+
+    name = f"{neuron.name.lstrip('.')}.{format}"
+    return name, *text_of(neuron, folder / name, format, verbatim)
+
+
 def fill(folder: Path, files: Files, overwrite: bool, is_own: Callable[[str], object]) -> None:
     """Write files into a folder. None appears before all have been made.
 
@@ -94,12 +116,12 @@ def fill(folder: Path, files: Files, overwrite: bool, is_own: Callable[[str], ob
         home.mkdir(parents=True, exist_ok=True)
         with atomic.scratch(home) as staging:
             staging.mkdir()
-            names, notes = _stage(staging, files)
+            count, notes = _stage(staging, files)
             with atomic.uninterrupted():
                 # Another run may have come first.
                 earlier = _earlier(folder, overwrite, is_own)
                 if folder.exists():
-                    _swap(folder, staging, names, earlier)
+                    _swap(folder, staging, earlier)
                 else:
                     staging.rename(os.path.realpath(folder))
     except OSError as error:
@@ -107,7 +129,7 @@ def fill(folder: Path, files: Files, overwrite: bool, is_own: Callable[[str], ob
     for text in notes:
         note(text)
     instead = f", in place of {len(earlier):,}" if earlier else ""
-    note(f"wrote {counted(len(names), 'neuron')} to {folder}{instead}")
+    note(f"wrote {counted(count, 'neuron')} to {folder}{instead}")
 
 
 def _earlier(folder: Path, overwrite: bool, is_own: Callable[[str], object]) -> list[Path]:
@@ -118,6 +140,8 @@ def _earlier(folder: Path, overwrite: bool, is_own: Callable[[str], object]) -> 
         raise FileError(
             f"{folder}: this is a file, but is taken for a folder; a file ends in .swc, say"
         )
+    if is_archive(folder):
+        raise FileError(f"{folder}: holds an archive; name another folder, or add --format archive")
     earlier = _saved(_listing(folder))
     foreign = next((p for p in earlier if not (is_own(p.stem) and is_ours(p))), None)
     if foreign:
@@ -133,38 +157,44 @@ def _earlier(folder: Path, overwrite: bool, is_own: Callable[[str], object]) -> 
     return earlier
 
 
-def _stage(staging: Path, files: Files) -> tuple[list[str], list[str]]:
-    """Write the files, and return their names and one note for each kind of change."""
-    names, notes = [], []
-    for name, text, changes in files:
-        with atomic.uninterrupted():
-            (staging / name).write_text(text, encoding="utf-8", errors="replace", newline="\n")
-        names.append(name)
-        notes += [(name, change) for change in changes]
-    return names, likewise(notes)
+def _stage(staging: Path, files: Files) -> tuple[int, list[str]]:
+    """Write the files, and return their number and one note for each kind of change."""
+    count = 0
+
+    def notes() -> Iterator[tuple[str, str]]:
+        nonlocal count
+        for name, text, changes in files:
+            with atomic.uninterrupted():
+                (staging / name).write_bytes(text.encode(errors="replace"))
+            count += 1
+            yield from ((name, change) for change in changes)
+
+    lines = likewise(notes())
+    return count, lines
 
 
 def likewise(notes: Iterable[tuple[str, str]]) -> list[str]:
     """Return one line for each kind of note about files, given each file's name and note."""
-    firsts, others = dict[str, str](), dict[str, list[str]]()
+    firsts, others, counts = dict[str, str](), dict[str, list[str]](), Counter[str]()
     for name, text in notes:
         # Counts and plurals make no other kind, but a unit in quotes does.
         kind = re.sub(r"('.*?')|-?[\d.,]+ ?|(s|us|i)\b", r"\1", text)
-        if kind in firsts:
-            others[kind].append(Path(name).name)
-        else:
+        counts[kind] += 1
+        if kind not in firsts:
             firsts[kind], others[kind] = f"{name}: {text}", []
-    return [first + _also(others[kind]) for kind, first in firsts.items()]
+        elif len(others[kind]) < 2:
+            others[kind].append(Path(name).name)
+    return [first + _also(others[kind], counts[kind] - 3) for kind, first in firsts.items()]
 
 
-def _also(names: list[str]) -> str:
-    more = f" and {len(names) - 2:,} more" if len(names) > 2 else ""
-    return f" (likewise in {', '.join(names[:2])}{more})" if names else ""
+def _also(names: list[str], rest: int) -> str:
+    more = f" and {rest:,} more" if rest > 0 else ""
+    return f" (likewise in {', '.join(names)}{more})" if names else ""
 
 
-def _swap(folder: Path, staging: Path, names: list[str], earlier: list[Path]) -> None:
+def _swap(folder: Path, staging: Path, earlier: list[Path]) -> None:
     """Move the earlier neurons out and the new ones in, or leave all as it was."""
-    aside = staging / ".earlier"
+    names, aside = [path.name for path in _listing(staging)], staging / ".earlier"
     aside.mkdir()
     moves = [(path, aside / path.name) for path in earlier]
     moves += [(staging / name, folder / name) for name in names]

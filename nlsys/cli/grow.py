@@ -1,21 +1,32 @@
 """`nlsys grow`."""
 
+import dataclasses
+import enum
 import os
-import re
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import nlsys
-from nlsys.cli.folders import fill, spare_reconstruction
+from nlsys.cli.folders import file_of, fill, is_grown, spare_reconstruction
 from nlsys.cli.inputs import Inputs
-from nlsys.cli.options import Format, Growth, Overwrite, option
+from nlsys.cli.messages import counted_off, note
+from nlsys.cli.options import Growth, Overwrite, option
 from nlsys.support.errors import SettingError
 from nlsys.support.paths import SUFFIXES, as_path, check_suffix, is_folder
+from nlsys.support.text import counted
 
-_GROWN = re.compile(r"-[0-9]{4,}(-(step|time)[0-9.]+)?$")
+# For more files than this, an archive is suggested.
+_MANY = 100_000
+
+
+class Form(enum.StrEnum):
+    swc = "swc"
+    nps = "nps"
+    json = "json"
+    archive = "archive"
 
 
 def grow(
@@ -30,11 +41,17 @@ def grow(
         ),
     ] = None,
     format: Annotated[
-        Format | None, typer.Option("--format", help="For a folder (swc) or standard output.")
+        Form | None, typer.Option("--format", help="For a folder (swc) or standard output.")
     ] = None,
     overwrite: Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Finish an archive that was interrupted.")
+    ] = False,
 ) -> None:
     """Grow neurons. Without -o, print their strings, one a line."""
+    if format == "archive" or resume:
+        _archive(model, growth, out, format, resume, overwrite)
+        return
     if out is None:
         _print(model, growth, format)
         return
@@ -43,7 +60,7 @@ def grow(
         growth.count or growth.is_several or format
     )
     if needs_folder or out.endswith(("/", os.sep)) or is_folder(path):
-        _fill(model, growth, path, format or Format.swc, overwrite)
+        _fill(model, growth, path, format or Form.swc, overwrite)
         return
     check_suffix(path)
     if growth.is_several:
@@ -58,7 +75,7 @@ def grow(
         neuron.save(path)
 
 
-def _print(model: str, growth: Growth, format: Format | None) -> None:
+def _print(model: str, growth: Growth, format: Form | None) -> None:
     if format and growth.is_several:
         raise SettingError(f"a {format} file holds one neuron; add -o FOLDER for several")
     inputs = Inputs([model], growth, grammars_only=True)
@@ -75,12 +92,34 @@ def _print(model: str, growth: Growth, format: Format | None) -> None:
             print()
 
 
-def _fill(model: str, growth: Growth, folder: Path, format: Format, overwrite: bool) -> None:
+def _fill(model: str, growth: Growth, folder: Path, format: Form, overwrite: bool) -> None:
     inputs = Inputs([model], growth, grammars_only=True)
-    from nlsys.api.neuron import text_of
+    if inputs.count > _MANY:
+        note("--format archive needs far fewer files, and can be resumed if it is interrupted")
+    files = inputs.each(partial(file_of, folder, format.value, False), is_portable=True)
+    fill(folder, files, overwrite, is_grown)
 
-    def file(neuron: "nlsys.Neuron") -> tuple[str, str, list[str]]:
-        name = f"{neuron.name.lstrip('.')}.{format}"
-        return name, *text_of(neuron, folder / name, format)
 
-    fill(folder, inputs.each(file), overwrite, _GROWN.search)
+def _archive(
+    model: str, growth: Growth, out: str | None, format: Form | None, resume: bool, overwrite: bool
+) -> None:
+    if format not in (None, "archive"):
+        raise SettingError(f"only an archive can be resumed; leave out --format {format}")
+    if out is None or (path := as_path(out)).suffix.lower() in SUFFIXES:
+        raise SettingError("an archive is a folder; name it with -o, without a file's suffix")
+    if growth.together or growth.every:
+        raise SettingError(
+            "an archive holds finished neurons that grew apart; a tissue or snapshots go to a "
+            "folder, with --format nps"
+        )
+    from nlsys.api.archive import earlier_seed, write_archive
+
+    if resume and growth.seed is None:
+        growth = dataclasses.replace(growth, seed=earlier_seed(path))
+    inputs, first = Inputs([model], growth, grammars_only=True), growth.index or 0
+    work = inputs.models[0], inputs.runs[0], range(first, first + inputs.count)
+    added = write_archive(
+        path, *work, growth.jobs, growth.scheduler, resume, overwrite, counted_off
+    )
+    earlier = f", which already held {inputs.count - added:,}" if added < inputs.count else ""
+    note(f"wrote {counted(added, 'neuron')} to the archive {path}{earlier}")

@@ -6,13 +6,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import nlsys
-from nlsys.api.model import Settings, developed, grown, interval
+from nlsys.api.model import Settings, developed, interval
 from nlsys.cli.environments import load_environment
-from nlsys.cli.folders import neurons_in
-from nlsys.cli.messages import note, with_progress
+from nlsys.cli.folders import is_archive, neurons_in
+from nlsys.cli.messages import counted_off, note, note_seed
 from nlsys.cli.options import Growth
 from nlsys.cli.snapshots import Every
 from nlsys.language.shipped import shipped_grammars
@@ -21,11 +21,15 @@ from nlsys.support.paths import as_path, is_folder, is_saved_neuron
 
 if TYPE_CHECKING:
     from nlsys.runs.run import Run
+    from nlsys.runs.spread import Span
     from nlsys.runs.tissue import TissueRun
 
 Result = TypeVar("Result")
 Reader = Callable[[Path], "nlsys.Neuron"]
-Maker = Callable[[], Iterable["nlsys.Neuron"]]
+Task = Callable[["nlsys.Neuron"], Any]
+Unreadable = Callable[[FileError], None]
+# Lists of results, each with the number of neurons that it is for.
+Counted = Iterator[tuple[int, Iterable[Any]]]
 
 
 def _fail(error: FileError) -> None:
@@ -45,23 +49,23 @@ class Inputs:
     ) -> None:
         self.growth = growth
         self._reader = read
-        self._sources: list[Path | Run] = []
         self._settings = Settings(
             growth.seed, growth.steps, growth.time, growth.dt, growth.params, growth.limits
         ).settled()
-        self._models: list[nlsys.Model] = []
+        self.models: list[nlsys.Model] = []
+        self.runs: list[Run] = []
+        # Each is a list of files, an archive or a run, with its number of neurons.
+        self._sources: list[tuple[Any, int]] = []
         for name in names:
-            self._sources += self._load(name) if grammars_only else self._resolve(name)
-        self.runs = [source for source in self._sources if not isinstance(source, Path)]
-        self.count = sum(1 if isinstance(s, Path) else growth.count or 1 for s in self._sources)
-        self.tissue = self._tissue() if self._models else None
+            self._load(name) if grammars_only else self._resolve(name)
+        self.count = sum(count for _, count in self._sources)
+        self.tissue = self._tissue() if self.models and growth.together else None
         if self.tissue:
             self.runs = list(dict.fromkeys(self.tissue.runs))
             self.count += len(self.tissue.runs)
         self._wanted: int | None = None
         if self.runs and growth.seed is None:
-            seed = self._settings.seed
-            note(f"drew the seed {seed}; to grow the same again, add --seed {seed}")
+            note_seed(self._settings.seed)
 
     def note_unheeded(self, but: str = "") -> None:
         flags = [flag for flag in self.growth.given if flag != but]
@@ -77,37 +81,77 @@ class Inputs:
     def each(
         self,
         task: Callable[["nlsys.Neuron"], Result],
-        unreadable: Callable[[FileError], None] = _fail,
+        unreadable: Unreadable = _fail,
+        *,
+        is_portable: bool = False,
     ) -> Iterator[Result]:
-        """Run a task on each neuron or snapshot, on threads, and yield the results in order."""
+        """Run a task on each neuron or snapshot, on threads, and yield the results in order.
+
+        With a scheduler, a task that can be pickled `is_portable`, and runs where its neuron grew.
+        A task with a `bulk` may give one result for many neurons: see `jobs.Each`.
+        """
+        results = self._results(task, unreadable, is_portable)
+        return itertools.chain.from_iterable(counted_off(results, self.count))
+
+    def _results(self, task: Task, unreadable: Unreadable, is_portable: bool) -> Counted:
         from nlsys.runs.threads import in_order
 
-        def work(make: Maker) -> Iterable[Result]:
+        def from_file(path: Path) -> tuple[int, list[Any]]:
             try:
-                results = map(task, make())
+                neuron = (self._reader or nlsys.read)(path)
+                neuron.name = str(path) if is_ambiguous else path.stem
+                return 1, [task(neuron)]
             except FileError as error:
                 unreadable(error)
-                return []
-            # On one thread, snapshots need not wait for each other in memory.
-            return results if self.growth.jobs == 1 else list(results)
+                return 1, []
 
-        batches = in_order(work, itertools.islice(self._makers(), self._wanted), self.growth.jobs)
-        return itertools.chain.from_iterable(with_progress(batches, self.count))
-
-    def _makers(self) -> Iterator[Maker]:
-        stems = [source.stem for source in self._sources if isinstance(source, Path)]
-        first = self.growth.index or 0
-        indices = range(first, first + (self.growth.count or 1))
-        is_ambiguous = len(set(stems)) < len(stems)
-        for source in self._sources:
-            if isinstance(source, Path):
-                name = str(source) if is_ambiguous else source.stem
-                yield partial(_read, self._reader or nlsys.read, source, name)
+        stems = [path.stem for each, _ in self._sources if type(each) is list for path in each]
+        is_ambiguous, left = len(set(stems)) < len(stems), self.count
+        for source, count in self._sources:
+            count = min(count, left)
+            left -= count
+            if type(source) is list:
+                yield from in_order(from_file, source[:count], self.growth.jobs)
+            elif source in self.runs:
+                yield from self._grown(source, count, task, is_portable)
             else:
-                yield from (partial(_grow, source, at, self.growth.snapshots) for at in indices)
+                yield from self._archived(source, count, task, unreadable)
         if self.tissue:
-            cells = (cell for scene in self.scenes() for cell in scene)
-            yield from (partial(list, [cell]) for cell in cells)
+            cells = itertools.islice(itertools.chain.from_iterable(self.scenes()), self._wanted)
+            yield from in_order(lambda cell: (1, [task(cell)]), cells, self.growth.jobs)
+
+    def _grown(self, run: "Run", count: int, task: Task, is_portable: bool) -> Counted:
+        from nlsys.api.jobs import Each
+        from nlsys.runs.spread import spread, workers_of
+
+        growth, first = self.growth, self.growth.index or 0
+        is_apart = growth.scheduler is not None and not is_portable
+        remote = _itself if is_apart else task
+        with workers_of(min(growth.jobs, count), growth.scheduler) as workers:
+            # On one thread, snapshots need not wait for each other in memory.
+            stages = partial(_stages, remote, growth.snapshots, not workers.seconds)
+            job = Each(remote) if growth.snapshots is None else stages
+            for _, done, result in spread(job, [(run, range(first, first + count))], workers):
+                results = result if job is stages else [result]
+                yield done, map(task, results) if is_apart else results
+
+    def _archived(
+        self, archive: "nlsys.Archive", count: int, task: Task, unreadable: Unreadable
+    ) -> Counted:
+        from nlsys.api.jobs import Each
+        from nlsys.runs.spread import Threads, spread
+
+        def shards(left: int) -> Iterator["Span"]:
+            for span in archive._spans:
+                wanted = span[:left]
+                left -= len(wanted)
+                try:
+                    yield from [(archive._shard(span), wanted)] if wanted else []
+                except FileError as error:
+                    unreadable(error)
+
+        results = spread(Each(task), shards(count), Threads(self.growth.jobs))
+        return ((done, [result]) for _, done, result in results)
 
     def scenes(self) -> Iterator[list["nlsys.Neuron"]]:
         """Yield the cells of the tissue, at each snapshot if there are any."""
@@ -126,34 +170,45 @@ class Inputs:
                 cell.name += f"-{every.label(time, schedule)}"
             yield cells
 
-    def _resolve(self, name: str) -> "list[Path] | list[Run]":
+    def _resolve(self, name: str) -> None:
         path = as_path(name)
         if is_folder(path):
             if name in shipped_grammars():
                 note(f"'{name}' is the folder here, not the shipped grammar")
-            return neurons_in(path)
-        if not is_saved_neuron(path):
-            return self._load(name)
-        if not os.path.lexists(path):
+            cells = nlsys.Archive(path) if is_archive(path) else neurons_in(path)
+            if not len(cells):
+                raise FileError(f"{path}: holds no neuron yet")
+            self._add(cells)
+        elif not is_saved_neuron(path):
+            self._load(name)
+        elif not os.path.lexists(path):
             raise FileError(f"{path}: there is no such file")
-        return [path]
+        else:
+            self._add([path])
 
-    def _load(self, name: str) -> "list[Run]":
-        """Return a grammar's run, or keep the grammar for the tissue."""
-        model = nlsys.load(name)
+    def _add(self, cells: "nlsys.Archive | list[Path]") -> None:
+        # Files that are named one by one are still read side by side.
+        if isinstance(cells, list) and self._sources and type(self._sources[-1][0]) is list:
+            files = self._sources.pop()[0]
+            files += cells
+            cells = files
+        self._sources.append((cells, len(cells)))
+
+    def _load(self, name: str) -> None:
+        """Add a grammar's run, or keep the grammar for the tissue."""
+        self.models.append(model := nlsys.load(name))
         if self.growth.environment and not self._settings.environment:
             environment = load_environment(self.growth.environment)
             self._settings = self._settings._replace(environment=environment)
-        if self.growth.together:
-            self._models.append(model)
-            return []
-        return [model._run(self._settings)]
+        if not self.growth.together:
+            self.runs.append(model._run(self._settings))
+            self._sources.append((self.runs[-1], self.growth.count or 1))
 
     def _tissue(self) -> "TissueRun":
         from nlsys.api.tissue import Tissue
 
         growth = self.growth
-        cells: dict[nlsys.Model, int | None] = dict.fromkeys(self._models, growth.count)
+        cells: dict[nlsys.Model, int | None] = dict.fromkeys(self.models, growth.count)
         for text in growth.others or []:
             found = re.fullmatch(r"(.+)=([-+\d.,]*)", text)
             if found and not found[2].isdecimal():
@@ -164,17 +219,18 @@ class Inputs:
         return Tissue(cells, region=growth.region, positions=growth.positions)._run(self._settings)
 
 
-def _read(read: Reader, path: Path, name: str) -> Iterable["nlsys.Neuron"]:
-    neuron = read(path)
-    neuron.name = name
-    return [neuron]
+def _itself(neuron: "nlsys.Neuron") -> "nlsys.Neuron":
+    return neuron
 
 
-def _grow(run: "Run", index: int, every: Every | None) -> Iterator["nlsys.Neuron"]:
-    if every is None:
-        yield grown(run, index)
-        return
+def _stages(task: Task, every: Every | None, is_lazy: bool, run: "Run", indices: range) -> Counted:
+    """Run a task on each snapshot of each neuron."""
+    assert every
     every = every.within(run.schedule)
-    for time, neuron in developed(run, index, every.time(run.schedule)):
-        neuron.name += f"-{every.label(time, run.schedule)}"
-        yield neuron
+
+    def results(index: int) -> Iterator[Any]:
+        for time, neuron in developed(run, index, every.time(run.schedule)):
+            neuron.name += f"-{every.label(time, run.schedule)}"
+            yield task(neuron)
+
+    return ((1, results(index) if is_lazy else list(results(index))) for index in indices)

@@ -1,6 +1,8 @@
 """Everything that goes to standard error: errors, notes and progress."""
 
+import math
 import re
+import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -13,6 +15,7 @@ Item = TypeVar("Item")
 _LOCATED = re.compile(r".*:\d+:\d+: (error|warning): ")
 # Seconds between updates of the progress line.
 _PAUSE = 0.25
+_BAR = 24
 
 shown: set[str] = set()
 
@@ -39,6 +42,10 @@ def note(text: str) -> None:
     _labelled("note", text)
 
 
+def note_seed(seed: int | None) -> None:
+    note(f"drew the seed {seed}; to grow the same again, add --seed {seed}")
+
+
 def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     # A doubt about a grammar's line would come again with each neuron.
     if _LOCATED.match(str(message)):
@@ -49,16 +56,44 @@ def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__:
 
 
 def with_progress(items: Iterable[Item], total: int) -> Iterator[Item]:
-    """Count the items off on a terminal, once they have taken a while."""
+    return counted_off(((1, item) for item in items), total)
+
+
+def counted_off(items: Iterable[tuple[int, Item]], total: int) -> Iterator[Item]:
+    """Yield items that each stand for some neurons, with a bar on a terminal if they take long."""
     if not sys.stderr.isatty():
-        yield from items
+        yield from (item for _, item in items)
         return
-    start = shown = time.monotonic()
+    # The wait for the first, with its loading and compiling, says nothing of the rest.
+    start = shown = 0.0
+    first = done = 0
+    line, shares_screen = "", sys.stdout.isatty()
     try:
-        for done, item in enumerate(items, 1):
+        for count, item in items:
+            if line and shares_screen:
+                _draw("")
             yield item
-            if (now := time.monotonic()) > shown + _PAUSE:
-                shown, left = now, (now - start) * (total - done) / done
-                sys.stderr.write(f"\r\x1b[K{done:,} of {total:,} neurons, {left:,.0f} s left")
+            now, done = time.monotonic(), done + count
+            if not first:
+                start, shown, first = now, now, done
+            elif now > shown + _PAUSE:
+                shown, line = now, _bar(done, total, (now - start) / max(done - first, 1))
+            if line and (shares_screen or shown == now):
+                _draw(line)
     finally:
-        sys.stderr.write("\r\x1b[K")
+        _draw("")
+
+
+def _draw(line: str) -> None:
+    sys.stderr.write(f"\r\x1b[K{line}")
+    sys.stderr.flush()
+
+
+def _bar(done: int, total: int, seconds_each: float) -> str:
+    done = min(done, total)
+    minutes, seconds = divmod(math.ceil(seconds_each * (total - done)), 60)
+    left = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
+    bar = f"[{'#' * (_BAR * done // total):{_BAR}}]"
+    line = f"{bar} {done:,} of {total:,} neurons, {left}:{seconds:02d} left"
+    # A line that wraps could not be erased.
+    return line[1 - shutil.get_terminal_size().columns :]

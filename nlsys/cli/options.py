@@ -9,8 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from nlsys.api.model import check_distributable
 from nlsys.cli.snapshots import Every
 from nlsys.language.diagnostics import quoted
+from nlsys.runs.threads import cores
 from nlsys.support.errors import SettingError
 from nlsys.support.limits import (
     FOREVER,
@@ -85,7 +87,15 @@ class Growth:
         str | None,
         option("--environment", metavar="FILE.py[:CLASS]", help="Run this to answer ?E messages."),
     ] = None
-    jobs: Annotated[int, option("--jobs", "-j", metavar="J", help="Threads to work on.")] = 1
+    jobs: Annotated[
+        int,
+        typer.Option(
+            "--jobs", "-j", metavar="J", help="Threads.  [default: all cores]", show_default=False
+        ),
+    ] = None  # type: ignore[assignment]
+    scheduler: Annotated[
+        str | None, option("--scheduler", metavar="ADDRESS", help="Grow on this Dask cluster.")
+    ] = None
     max_memory: Annotated[
         int, option("--max-memory", metavar="MIB", help="Limit on one neuron's string.")
     ] = MAX_MEMORY
@@ -97,6 +107,9 @@ class Growth:
     ] = MAX_WORK
 
     def __post_init__(self) -> None:
+        if self.jobs is None:
+            # A user's Python may share something between neurons.
+            self.jobs = 1 if self.environment else cores()
         wholes = {
             "-n": (self.count, 1, FOREVER),
             "--index": (self.index, 0, FOREVER),
@@ -117,6 +130,12 @@ class Growth:
             raise SettingError("a tissue always starts from neuron 0; leave --index out")
         if self.together and not (self.count or self.positions):
             raise SettingError("--together needs the number of cells, -n COUNT, or --positions")
+        if self.together and self.scheduler is not None:
+            raise SettingError(
+                "a tissue grows in one process, as its cells sense each other at every step; "
+                "leave out --scheduler, or --together"
+            )
+        check_distributable(self.environment, self.scheduler)
         self.snapshots = None if self.every is None else Every.of(self.every)
         self.params = params_of(self.settings)
         self.limits = Limits(memory=self.max_memory, steps=self.max_steps, work=self.max_work)
@@ -132,7 +151,7 @@ class Growth:
             "--seed": self.seed, "--steps": self.steps, "--time": self.time, "--dt": self.dt,
             "-n": self.count, "--index": self.index, "--set": self.params or None,
             "--every": self.every, "--together": self.together or None,
-            "--environment": self.environment,
+            "--environment": self.environment, "--scheduler": self.scheduler,
         }  # fmt: skip
         return [flag for flag, value in flags.items() if value is not None]
 

@@ -4,18 +4,21 @@ import enum
 import importlib.util
 import itertools
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from nlsys.analysis import catalogue
 from nlsys.cli import tables
 from nlsys.cli.folders import is_ours
-from nlsys.cli.tables import Row
+from nlsys.cli.spool import spooled
+from nlsys.cli.tables import Block, Row
 from nlsys.support import atomic
 from nlsys.support.errors import FileError, SettingError
 from nlsys.support.paths import as_path
 
-_BATCH = 1 << 15
+Types = dict[str, type]
+
+_BATCH = 1 << 13
 _WHOLE = ("cells", "pre_sample", "post_sample", "post_kind")
 
 
@@ -48,17 +51,43 @@ class Output:
                 'Parquet needs PyArrow; in a clone of nlsys, run: pip install ".[parquet]"'
             )
 
-    def write_cells(self, rows: list[Row], are_chosen: bool) -> None:
-        if self.format == "table":
-            self._emit([tables.as_table(rows, are_chosen)])
-            return
-        rows = rows if self.format == "json" else tables.flattened(rows)
-        self.write(list(rows[0]), rows)
+    def write_cells(
+        self, blocks: Iterable[Block], are_chosen: bool, before: Callable[[], None]
+    ) -> int:
+        """Write nothing until all are measured, then call `before`. Returns how many there were."""
+        from nlsys.analysis.features import rows_in
 
-    def write(self, keys: list[str], rows: Iterable[Row]) -> None:
-        """Write rows with these keys. Only a table has to hold them all at once."""
+        keys, count = tables.Keys(), 0
+
+        def counting(block: Block) -> Block:
+            nonlocal count
+            count += len(block["name"])
+            return block
+
+        kept = spooled(tables.flat_keys(map(counting, blocks), keys))
+        before()
+        if not count:
+            return 0
+        ready = kept if self.format == "json" else (tables.flattened(each, keys) for each in kept)
+        if self.format == "csv":
+            self._emit(tables.csv_blocks(ready))
+            return count
+        rows = itertools.chain.from_iterable(map(rows_in, ready))
+        if self.format == "table":
+            self._emit(tables.as_table(rows, are_chosen))
+        else:
+            self.write_rows(rows)
+        return count
+
+    def write_rows(self, rows: Iterator[Row], types: Types | None = None) -> None:
+        """Write rows that all have the same keys, if there are any."""
+        if first := next(rows, None):
+            self.write(list(first), itertools.chain([first], rows), types)
+
+    def write(self, keys: list[str], rows: Iterable[Row], types: Types | None = None) -> None:
+        """Write rows with these keys. `types` are those of columns that are no features."""
         if self._path and self.format == "parquet":
-            _write_parquet(keys, rows, self._path)
+            _write_parquet(keys, rows, self._path, types or {})
         elif self.format == "json":
             self._emit(tables.json_pieces(rows))
         else:
@@ -75,15 +104,18 @@ class Output:
             file.writelines(pieces)
 
 
-def _write_parquet(keys: list[str], rows: Iterable[Row], path: Path) -> None:
+def _write_parquet(keys: list[str], rows: Iterable[Row], path: Path, types: Types) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     units = {f.name: f.unit for level in catalogue.FEATURES.values() for f in level.values()}
     # A seed can have more digits than Parquet's whole numbers.
-    texts = {"name", "feature", "seed", "pre", "post"}.intersection(keys)
+    texts = {"name", "feature", "seed", "pre", "post"}.intersection(keys) - set(types)
+    arrow = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), str: pa.string()}
 
     def field(key: str) -> pa.Field:
+        if key in types:
+            return pa.field(key, arrow[types[key]])
         if key in texts:
             return pa.field(key, pa.string())
         unit = catalogue.COUNT if "." in key or key in _WHOLE else units.get(key, "")

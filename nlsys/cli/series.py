@@ -2,6 +2,8 @@
 
 import math
 import sys
+from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -46,18 +48,12 @@ def series(
     if growth.snapshots:
         every = growth.snapshots.within(schedule).time(schedule)
 
-    import numpy as np
+    from nlsys.analysis.series import mean_course
+    from nlsys.runs.spread import spread, workers_of
 
-    from nlsys.analysis.series import course_values, mean_course
-    from nlsys.api.model import developed
-    from nlsys.runs.threads import in_order
-
-    def course(index: int) -> Any:
-        stages = developed(run, index, every)
-        return np.array([[time, *course_values(cell.morphology)] for time, cell in stages])
-
-    courses = in_order(course, range(first, first + count), growth.jobs)
-    rows = mean_course(with_progress(courses, count))
+    with workers_of(growth.jobs, growth.scheduler) as workers:
+        courses = spread(partial(_courses, every), [(run, range(first, first + count))], workers)
+        rows = mean_course(with_progress((course for *_, course in courses), count))
     if plot:
         from nlsys.render.chart import write_chart
 
@@ -70,3 +66,14 @@ def series(
         sys.stdout.writelines(tables.csv_lines(list(stamped[0]), stamped))
     else:
         sys.stdout.writelines(tables.json_pieces(stamped))
+
+
+def _courses(every: float, run: Any, indices: range) -> Iterator[tuple[int, Any]]:
+    import numpy as np
+
+    from nlsys.analysis.series import course_values
+    from nlsys.api.model import developed
+
+    for index in indices:
+        stages = developed(run, index, every)
+        yield 1, np.array([[time, *course_values(cell.morphology)] for time, cell in stages])

@@ -5,6 +5,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -19,7 +20,6 @@ from nlsys.cli.options import Growth, option
 from nlsys.cli.outputs import Output, OutputFormat
 from nlsys.support.errors import SettingError
 from nlsys.support.limits import quantity
-from nlsys.support.text import number_text
 
 Level = enum.StrEnum("Level", list(catalogue.FEATURES))  # type: ignore[misc]
 Per = enum.StrEnum("Per", [*catalogue.FEATURES, "population"])  # type: ignore[misc]
@@ -74,30 +74,26 @@ def stats(
     with Cells(scale, kinds) as cells:
         inputs = cells.inputs(names, growth, per == "population")
         inputs.note_unheeded()
+        from nlsys.api.jobs import Statistics
+
         if per == "cell":
-            rows = list(cells.each(inputs, lambda neuron: _cell_row(neuron, wanted, counts)))
-            cells.report()
-            if rows:
-                output.write_cells(rows, are_chosen=wanted is not None)
-            if output.format == "table" and wanted is None and len(rows) > tables.MOST_COLUMNS:
+            blocks = cells.each(inputs, Statistics(wanted, counts), is_portable=True)
+            count = output.write_cells(blocks, wanted is not None, cells.report)
+            if output.format == "table" and wanted is None and count > tables.MOST_COLUMNS:
                 note("--format csv or json gives every statistic, in full")
         elif per == "population":
             _population(cells, inputs, chosen, output)
         else:
-            tasks = cells.each(inputs, lambda n: (n.name, n.table(per, wanted, step=step)))
-            if first := next(tasks, None):
-                rows_of = itertools.starmap(_part_rows, itertools.chain([first], tasks))
+            found = cells.each(inputs, partial(_parts, per.value, wanted, step), is_portable=True)
+            if first := next(found, None):
+                rows_of = itertools.starmap(_part_rows, itertools.chain([first], found))
                 output.write(["name", *first[1]], itertools.chain.from_iterable(rows_of))
 
 
-def _cell_row(
-    neuron: "nlsys.Neuron", features: list[str] | None, counts: dict[str, list[float]]
-) -> tables.Row:
-    row = neuron.stats(features)
-    for key, distances in counts.items():
-        found = (neuron.sholl if key == "sholl_at" else neuron.branches_at)(distances)
-        row[key] = dict(zip(map(number_text, distances), found.tolist(), strict=True))
-    return row
+def _parts(
+    per: str, features: list[str] | None, step: float, neuron: "nlsys.Neuron"
+) -> tuple[str, dict]:
+    return neuron.name, neuron.table(per, features, step=step)
 
 
 def _part_rows(name: str, table: dict) -> Iterator[tables.Row]:
@@ -110,11 +106,10 @@ def _population(
     cells: Cells, inputs: Inputs, features: list[catalogue.Feature], output: Output
 ) -> None:
     from nlsys.analysis.population import Population
-    from nlsys.api.comparing import sighting
+    from nlsys.api.jobs import Numbers
 
-    population = Population.of(
-        features, cells.each(inputs, lambda n: sighting(n, features, False).row)
-    )
+    numbers = Numbers([feature.name for feature in features])
+    population = Population.of(features, cells.each(inputs, numbers, is_portable=True))
     cells.report()
     if len(population):
         rows = [{"feature": name} | row for name, row in population.description().items()]

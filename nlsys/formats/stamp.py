@@ -38,13 +38,13 @@ def read_provenance(value: Value) -> Provenance | None:
         steps=fields["steps"].whole(),
         time=fields["time"].number(),
         dt=fields["dt"].number(),
-        params={name: _setting(each) for name, each in fields["params"].entries().items()},
+        params={name: setting_in(each) for name, each in fields["params"].entries().items()},
         version=fields["version"].text(),
         **{key: fields[key].text() for key in _OPTIONAL if key in fields},
     )
 
 
-def _setting(value: Value) -> Setting:
+def setting_in(value: Value) -> Setting:
     if isinstance(value.data, bool | str):
         return value.data
     if isinstance(value.data, list):

@@ -10,6 +10,8 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nlsys.analysis.catalogue import COUNT, Feature
+
 Painter = Callable[[Figure], None]
 
 # Okabe and Ito's, without those that the kinds of arbor take in the same report.
@@ -34,6 +36,10 @@ def shortened(name: str, most: int = 32) -> str:
     """Return a name that fits a panel, with no control character to break an SVG file."""
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
     return name if len(name) <= most else "…" + name[1 - most :]
+
+
+def with_unit(feature: Feature) -> str:
+    return feature.name + ("" if feature.unit in ("", COUNT) else f" ({feature.unit})")
 
 
 def panels(figure: Figure, count: int, columns: int, size: tuple[float, float]) -> list[Axes]:

@@ -8,9 +8,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from nlsys.analysis.catalogue import COUNT, Feature
-from nlsys.analysis.curves import Curve, mean_curve
+from nlsys.analysis.curves import MeanCurves
 from nlsys.analysis.morphometry import Floats
-from nlsys.report.figures import group_colour, panels, shortened
+from nlsys.report.figures import group_colour, panels, shortened, with_unit
 
 
 def _legend(figure: Figure, labels: Sequence[str]) -> None:
@@ -31,8 +31,7 @@ def histograms(
     for index, axes in enumerate(panels(figure, len(features), 5, (2.4, 1.7))):
         feature = features[index]
         groups = [table[~np.isnan(table[:, index]), index] for table in tables.values()]
-        unit = "" if feature.unit in ("", COUNT) else f" ({feature.unit})"
-        axes.set_xlabel(feature.name + unit)
+        axes.set_xlabel(with_unit(feature))
         if index % 5 == 0:
             axes.set_ylabel(f"share of {per}s")
         axes.yaxis.set_major_locator(MaxNLocator(3))
@@ -47,7 +46,7 @@ def histograms(
         if np.ptp(pooled) > 2 * (high - low) > 1e-6 * abs(high) + 1e-7:
             # A few far values would squeeze all the others into one bin.
             groups = [values.clip(low, high) for values in groups]
-            axes.set_xlabel(f"{feature.name}{unit} *")
+            axes.set_xlabel(f"{with_unit(feature)} *")
             figure.supxlabel("* the outer bins also hold the 1% beyond them", fontsize=8)
         edges = _bins(np.concatenate(groups), feature.unit == COUNT)
         for number, values in enumerate(groups):
@@ -72,12 +71,12 @@ def _bins(values: Floats, are_whole: bool) -> Floats:
     return np.linspace(low, high, count + 1)
 
 
-def sholl_curves(figure: Figure, groups: Mapping[str, Sequence[tuple[Curve, Curve]]]) -> None:
+def sholl_curves(figure: Figure, groups: Mapping[str, MeanCurves]) -> None:
     """Draw each group's mean by radial and by path distance, in its 95% interval."""
     labels = ("radial distance (µm)", "crossings"), ("path distance (µm)", "branches")
     for index, axes in enumerate(panels(figure, 2, 2, (6, 3.2))):
         for number, cells in enumerate(groups.values()):
-            distances, means, margins = mean_curve([curves[index] for curves in cells])
+            distances, means, margins = cells.both[index].result()
             colour, lower = group_colour(number), np.maximum(means - margins, 0)
             axes.plot(distances, means, color=colour)
             axes.fill_between(distances, lower, means + margins, color=colour, alpha=0.22, lw=0)

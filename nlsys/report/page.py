@@ -27,7 +27,7 @@ img { max-width: 100% } pre { white-space: pre-wrap; font-size: 12px; margin: .3
 .key { color: #fff; padding: 0 .45em; border-radius: 4px; font-weight: 600 }
 .sides { display: grid; grid-template-columns: 1fr 1fr; gap: 2em; font-size: 14px }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-td, th { padding: .2em .7em; text-align: right; white-space: nowrap;
+td, th { padding: .2em .45em; text-align: right; white-space: nowrap;
   border-bottom: 1px solid #e4e4ea }
 td:first-child, th:first-child { text-align: left }
 tr.found { font-weight: 600; background: #f7f7fb }
@@ -156,7 +156,7 @@ def _bar(effect: float | None, low: float | None, high: float | None) -> str:
         "" if low is None else f'<path d="M{low} 0H{high}" stroke="#1c1c22" stroke-width=".025"/>'
     )
     return (
-        '<svg width="154" height="14" viewBox="-1.1 -.1 2.2 .2" aria-hidden="true">'
+        '<svg width="132" height="12" viewBox="-1.1 -.1 2.2 .2" aria-hidden="true">'
         '<path d="M-1 0H1M0 -.1V.1" stroke="#bbb" stroke-width=".012"/>'
         f'{line}<circle cx="{effect}" r=".05"/></svg>'
     )

@@ -1,1 +1,1 @@
-"""Grows the neurons of one seed, on as many threads as are asked for."""
+"""Grows the neurons of one seed, on threads or on Dask's workers."""

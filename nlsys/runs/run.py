@@ -1,7 +1,6 @@
 """One grammar with all its settings and a seed, from which any of its neurons can be grown."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,16 +9,19 @@ from nlsys.engine.bytecode import Program
 from nlsys.engine.growth import Grown, Growth, generator
 from nlsys.engine.together import Member, Together
 from nlsys.environment.mailbox import Mailbox, own_environment
+from nlsys.neuron.batch import MODULES, SMALL, Batch, joined
 from nlsys.neuron.provenance import Provenance, Setting
 from nlsys.neuron.string import String
-from nlsys.runs.threads import checkpoint
-from nlsys.support.errors import GrowthError, NlsysWarning, SettingError
+from nlsys.runs.threads import checkpoint, warn
+from nlsys.support.errors import GrowthError, SettingError
 from nlsys.support.limits import Limits, Schedule, on_step
 
 MAX_SNAPSHOTS = 100_000
 _TOO_MANY = f"that makes over {MAX_SNAPSHOTS:,} snapshots of one neuron; take them less often"
+# For fewer neurons a nursery does not repay setting it up.
+_FEW = 32
 # Further streams of a seed. With three words or more, their keys are those of no neuron.
-PLACING, ORDERING, REPLYING = (0, 0, 1), (0, 0, 2), (0, 0, 3)
+PLACING, ORDERING, REPLYING, SWEEPING = (0, 0, 1), (0, 0, 2), (0, 0, 3), (0, 0, 4)
 
 
 def check_snapshots(every: float, stop: float) -> None:
@@ -80,6 +82,47 @@ class Run:
         with naming(self.seed, lambda: index):
             return self.stamped(self._start(index).finish(self.schedule.stop), index)
 
+    def batches(self, indices: range) -> Iterator[Batch]:
+        """Yield some neurons in order, small ones together. Those before an error come first."""
+        pieces, modules = list[Batch](), 0
+        try:
+            for piece in self._pieces(indices):
+                # An environment's code should run no earlier than its neuron is asked for.
+                is_alone = len(piece.codes) > SMALL * len(piece) or self.environment is not None
+                if is_alone and pieces:
+                    yield joined(pieces)
+                    pieces, modules = [], 0
+                pieces.append(piece)
+                # Even an empty string has its row in every table.
+                modules += len(piece.codes) + 32 * len(piece)
+                if is_alone or modules > MODULES // 2:
+                    yield joined(pieces)
+                    pieces, modules = [], 0
+        except GrowthError:
+            yield from [joined(pieces)] if pieces else []
+            raise
+        yield from [joined(pieces)] if pieces else []
+
+    def _pieces(self, indices: range) -> Iterator[Batch]:
+        program, nursery, credit = self.program, None, 4
+        is_plain = self.environment is None and not (program.has_world or program.fills_queries)
+        while indices:
+            string, stamp = self.grow(indices[0])
+            yield Batch.of(string, program.labels, stamp)
+            indices = indices[1:]
+            is_stuck = not is_plain or len(string) > SMALL or len(indices) < _FEW or credit < 0
+            while indices and not is_stuck:
+                from nlsys.engine.nursery import Nursery
+
+                nursery = nursery or Nursery(
+                    program, self.seed, self.schedule, self.limits, checkpoint
+                )
+                arrays, is_stuck = nursery.grow(indices)
+                piece = Batch(stamp, indices[0], program.forms, program.labels, *arrays)
+                # A neuron that gets stuck is grown twice, so that must not happen too often.
+                indices, credit = indices[len(piece) :], credit + len(piece) - 2 * is_stuck
+                yield from [piece] if len(piece) else []
+
     def develop(self, index: int, every: float) -> Iterator[tuple[float, String, Provenance]]:
         """Yield a neuron at regular times. Without a stop, the last is the first when adult."""
         stop = self.schedule.stop
@@ -100,14 +143,21 @@ class Run:
 
     def stamped(self, grown: Grown, index: int) -> tuple[String, Provenance]:
         if grown.doubt:
-            warnings.warn(grown.doubt, NlsysWarning, stacklevel=2)
+            warn(grown.doubt)
         origin = self.grammar, self.digest, self.seed, index
         clock = grown.steps, grown.time, self.schedule.dt
-        kind = self.environment if isinstance(self.environment, type) else type(self.environment)
-        answering = None if self.environment is None else kind.__name__
         return grown.string, Provenance(
-            *origin, *clock, dict(self.params), tissue=self.tissue, environment=answering
+            *origin,
+            *clock,
+            dict(self.params),
+            tissue=self.tissue,
+            environment=self.environment_name,
         )
+
+    @property
+    def environment_name(self) -> str | None:
+        kind = self.environment if isinstance(self.environment, type) else type(self.environment)
+        return None if self.environment is None else kind.__name__
 
     def _start(self, index: int) -> Growth | _Alone:
         random = generator(self.seed, index)

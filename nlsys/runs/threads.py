@@ -2,10 +2,14 @@
 
 import os
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
+
+from nlsys.support.errors import NlsysWarning
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,9 +27,36 @@ def checkpoint() -> None:
         raise CancelledError
 
 
+def warn(text: str) -> None:
+    """Warn the user, or keep the warning if the user is on another machine."""
+    if (doubts := getattr(_worker, "doubts", None)) is None:
+        warnings.warn(text, NlsysWarning, stacklevel=3)
+    elif text not in doubts:
+        doubts.append(text)
+
+
+@contextmanager
+def keeping_doubts() -> Iterator[list[str]]:
+    _worker.doubts = []
+    try:
+        yield _worker.doubts
+    finally:
+        del _worker.doubts
+
+
+def cores() -> int:
+    """Return how many processors this process may use, which under SLURM is not all there are."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+
+
+def usable(jobs: int) -> int:
+    return min(jobs, os.cpu_count() or 1)
+
+
 def in_order(task: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> Iterator[Result]:
     """Yield `task(item)` for each item. An error is raised in its turn, whatever `jobs` is."""
-    jobs = min(jobs, os.cpu_count() or 1)
+    jobs = usable(jobs)
     if jobs == 1:
         yield from map(task, items)
         return

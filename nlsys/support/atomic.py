@@ -4,14 +4,16 @@ import os
 import secrets
 import shutil
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from nlsys.support.errors import FileError
 from nlsys.support.text import reason
 
 _unfinished: set[Path] = set()
+_last_acts: list[Callable[[], None]] = []
 _lock = threading.RLock()
 
 
@@ -41,8 +43,27 @@ def uninterrupted() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def before_abandoning(act: Callable[[], None]) -> Iterator[None]:
+    """Have `abandon` do this first, should it come during the block."""
+    _last_acts.append(act)
+    try:
+        yield
+    finally:
+        _last_acts.remove(act)
+
+
+def sweep_up(folder: Path) -> None:
+    """Remove what a killed process left unfinished, in a folder that no other is writing to."""
+    for path in folder.glob(".nlsys-*"):
+        _remove(path)
+
+
 def abandon() -> None:
     """Remove every unfinished file and block further writing, just before the process exits."""
+    for act in list(_last_acts):
+        with suppress(Exception):
+            act()
     _lock.acquire()
     for path in _unfinished:
         _remove(path)
@@ -77,3 +98,40 @@ def write_text(target: Path, text: str) -> None:
     """Write UTF-8 text with plain newlines, atomically."""
     with replacing(target) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
+def write_durably(target: Path, data: bytes) -> None:
+    """Replace a file only once all its bytes are on the disk.
+
+    Where the system allows, it has no name until then, so even a killed process leaves no part.
+    """
+    try:
+        with scratch(target.parent) as temporary:
+            if not _write_nameless(temporary, data):
+                with temporary.open("xb") as file:
+                    _write_through(file, data)
+            with _lock:
+                temporary.replace(target)
+    except OSError as error:
+        raise FileError(f"{target}: cannot write it: {reason(error)}") from None
+
+
+def _write_through(file: BinaryIO, data: bytes) -> None:
+    file.write(data)
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _write_nameless(path: Path, data: bytes) -> bool:
+    try:
+        handle = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    except (AttributeError, OSError):
+        return False
+    with os.fdopen(handle, "wb") as file:
+        _write_through(file, data)
+        try:
+            # The handle, which an absolute path leaves unused, makes Python follow the link.
+            os.link(f"/proc/self/fd/{handle}", path, src_dir_fd=handle)
+        except OSError:
+            return False
+    return True

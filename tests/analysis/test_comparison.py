@@ -9,7 +9,7 @@ from scipy import stats
 import nlsys
 from nlsys.analysis.catalogue import RATES, comparable
 from nlsys.analysis.comparison import cliffs_delta, compared
-from nlsys.analysis.curves import curves_of, mean_curve
+from nlsys.analysis.curves import MeanCurves, curves_of
 from nlsys.analysis.permutation import shuffled
 from nlsys.analysis.population import Population, row_of
 
@@ -117,7 +117,7 @@ def test_a_rates_interval_widens_when_cells_have_rates_of_their_own():
 
 def test_the_mean_sholl_curve_by_path_is_hsus():
     cells = nlsys.load("birth_death").population(500, seed=1, params={"h": 0.5})
-    distances, means, margins = mean_curve([curves_of(cell._measured)[1] for cell in cells])
+    distances, means, margins = MeanCurves(curves_of(c._measured) for c in cells).both[1].result()
     law, near = nlsys.BirthDeath(*WILD_TYPE, h=0.5), distances <= 5
     errors = np.sqrt(law.variance(distances[near]) / 500)
     assert near.sum() > 5 and (abs(means[near] - law.mean(distances[near])) <= 4 * errors).all()

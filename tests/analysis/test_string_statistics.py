@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from nlsys.analysis.junctions import junction_forms
+import nlsys
 from nlsys.analysis.segments import segments_of
 from nlsys.neuron.string import Module, string_from_modules
 
@@ -72,7 +72,9 @@ def test_where_a_segment_ends(text, lengths, orders, spines):
 )
 def test_the_form_of_a_junction(text, form, daughter):
     string = spelled("S' J' " + text.replace("S", daughter).replace("H", "r(1)"))
-    assert {name: n for name, n in junction_forms(string).items() if n} == {form: 1}
+    assert {name: n for name, n in nlsys.Neuron(string).stats()["junction_forms"].items() if n} == {
+        form: 1
+    }
 
 
 @pytest.mark.parametrize(
@@ -87,4 +89,6 @@ def test_the_form_of_a_junction(text, form, daughter):
     ],
 )
 def test_trunks_that_go_on_and_junctions_within_junctions(text, forms):
-    assert {name: n for name, n in junction_forms(spelled(text)).items() if n} == forms
+    assert {
+        name: n for name, n in nlsys.Neuron(spelled(text)).stats()["junction_forms"].items() if n
+    } == forms

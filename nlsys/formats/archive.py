@@ -1,0 +1,243 @@
+"""An archive's files: a manifest in JSON, and shards of strings in NumPy's .npz.
+
+Kernels check no bounds, so all that they rely on is checked here. docs/scale.md gives the layout.
+"""
+
+import hashlib
+import io
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.formats.json_values import Value, excerpt, parse
+from nlsys.formats.nps_modules import Text, read_modules
+from nlsys.formats.stamp import check_version, setting_in
+from nlsys.neuron import roles
+from nlsys.neuron.batch import Batch
+from nlsys.neuron.provenance import Provenance, Setting
+from nlsys.support import symbols
+from nlsys.support.errors import FileError
+from nlsys.support.limits import FOREVER
+from nlsys.support.symbols import Form
+from nlsys.support.text import read_text, reason
+
+MANIFEST = "manifest.json"
+_FORMAT, _VERSION = "nlsys archive", 1
+_MAX_BYTES = 256 << 20
+_SHARD = re.compile(r"cells-([0-9]{9,19})\.npz")
+_TYPES = {
+    "codes": "<u2", "values": "<f8", "growing": "<i8", "starts": "<i8", "steps": "<i8",
+    "times": "<f8",
+}  # fmt: skip
+_SAMPLE_ARGUMENTS = {"n": "0", "b": "true", "v": "vec(0,0,0)", "c": "a"}
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """What grew an archive. It is written first, and never changes."""
+
+    nlsys: str
+    """The version."""
+    grammar: str
+    digest: str
+    """The SHA-256 of its text, with that of the files and data it uses."""
+    params: dict[str, Setting]
+    seed: int
+    first: int
+    count: int
+    """How many neurons were asked for, from the index `first` on."""
+    dt: float
+    stop: float | None
+    """The time at which growth was stopped, if any."""
+    environment: str | None
+    symbols: tuple[Form, ...] = field(repr=False)
+    labels: tuple[str, ...] = field(repr=False)
+    sources: tuple[tuple[str, str], ...] = field(repr=False)
+    """The name and text of each used file, and last of the grammar's own."""
+
+    @property
+    def _indices(self) -> range:
+        return range(self.first, self.first + self.count)
+
+    @property
+    def _stamp(self) -> Provenance:
+        origin = self.grammar, self.digest, self.seed, self.first, 0, 0.0, self.dt, self.params
+        return Provenance(*origin, self.nlsys, environment=self.environment)
+
+    @property
+    def _mark(self) -> bytes:
+        """What a shard carries to show that it is of this run."""
+        run = self.nlsys, self.digest, self.params, self.seed, self.dt, self.stop, self.symbols
+        return hashlib.sha256(json.dumps(run, sort_keys=True).encode()).digest()
+
+
+def manifest_text(manifest: Manifest) -> str:
+    fields = {"format": _FORMAT, "version": _VERSION} | vars(manifest)
+    lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in fields.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.exists():
+        raise FileError(f"{folder}: not an archive, which is a folder with a {MANIFEST}")
+    whole = parse(read_text(path, _MAX_BYTES), str(path))
+    entries = whole.entries()
+    if "format" not in entries or entries["format"].data != _FORMAT:
+        whole.fail(f"not an archive's manifest, whose format is '{_FORMAT}'")
+    if "version" in entries:
+        check_version(entries["version"].whole(), _VERSION, str(path))
+    fields = whole.fields(["format", "version", *Manifest.__dataclass_fields__])
+    stop, environment = fields["stop"], fields["environment"]
+    # The name becomes that of files.
+    if re.search(r"[/\\\0]", fields["grammar"].text()):
+        fields["grammar"].expected("a name without a slash")
+    return Manifest(
+        nlsys=fields["nlsys"].text(),
+        grammar=fields["grammar"].text(),
+        digest=fields["digest"].text(),
+        params={name: setting_in(each) for name, each in fields["params"].entries().items()},
+        seed=fields["seed"].whole(),
+        first=fields["first"].whole(FOREVER),
+        count=fields["count"].whole(FOREVER),
+        dt=fields["dt"].number(),
+        stop=None if stop.data is None else stop.number(),
+        environment=None if environment.data is None else environment.text(),
+        symbols=tuple(map(_form, fields["symbols"].items())),
+        labels=tuple(each.text() for each in fields["labels"].items()),
+        sources=tuple(_pair(each) for each in fields["sources"].items()),
+    )
+
+
+def _pair(value: Value) -> tuple[str, str]:
+    first, second = value.items(2)
+    return first.text(), second.text()
+
+
+def _form(value: Value) -> Form:
+    """A built-in is held to the rules of .nps, by spelling one."""
+    name, types = _pair(value)
+    with suppress(FileError, KeyError):
+        arguments = ",".join(_SAMPLE_ARGUMENTS[letter] for letter in types)
+        text = f"{name}({arguments})" if types else name
+        if name in symbols.BUILT_IN and text not in (symbols.PUSH, symbols.POP):
+            read_modules(Text(text, ""), 0, len(text), np.empty(0, np.int64), bare=True)
+        if name.isprintable():
+            return Form(name, types)
+    value.fail(f"{excerpt(name)} cannot have arguments of the types {excerpt(types)}")
+
+
+def shard_path(folder: Path, first: int) -> Path:
+    return folder / f"cells-{first:09d}.npz"
+
+
+def shards_in(folder: Path) -> list[int]:
+    """Return the first index of each shard, in order."""
+    try:
+        found = (_SHARD.fullmatch(path.name) for path in folder.iterdir())
+        return sorted(int(match[1]) for match in found if match)
+    except OSError as error:
+        raise FileError(f"{folder}: cannot read it: {reason(error)}") from None
+
+
+def shard_bytes(batch: Batch, manifest: Manifest) -> bytes:
+    """The same neurons always give the same bytes."""
+    arrays = {"run": np.frombuffer(manifest._mark, np.uint8), "first": np.array(batch.first, "<i8")}
+    arrays |= {name: np.asarray(getattr(batch, name), kind) for name, kind in _TYPES.items()}
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as shard:
+        for name, array in arrays.items():
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            entry.create_system = 3
+            with shard.open(entry, "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, array, (1, 0), allow_pickle=False)
+    return data.getvalue()
+
+
+@contextmanager
+def _opened(folder: Path, first: int, manifest: Manifest) -> Iterator[Any]:
+    """Yield what reads an array. A `ValueError` in the block says how the shard is damaged."""
+    path = shard_path(folder, first)
+
+    def read(name: str) -> NDArray[Any]:
+        with shard.open(f"{name}.npy") as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    try:
+        with zipfile.ZipFile(path) as shard:
+            if read("run").tobytes() != manifest._mark or read("first").tolist() != first:
+                raise FileError(
+                    f"{path}: this shard is not of the run in {MANIFEST}; one of the two was "
+                    "edited, renamed or copied here"
+                )
+            yield read
+    except OSError as error:
+        raise FileError(f"{path}: cannot read it: {reason(error)}") from None
+    except (
+        ValueError, KeyError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        raise FileError(
+            f"{path}: this shard is damaged ({str(error)[:80]}); delete it, and 'nlsys grow' with "
+            "--resume grows it again"
+        ) from None
+
+
+def shard_length(folder: Path, first: int, manifest: Manifest) -> int:
+    with _opened(folder, first, manifest) as read:
+        return int(read("steps").size)
+
+
+def read_shard(folder: Path, first: int, manifest: Manifest) -> Batch:
+    with _opened(folder, first, manifest) as read:
+        arrays = {name: read(name) for name in _TYPES}
+        for name, array in arrays.items():
+            _insist(array.dtype == _TYPES[name] and array.ndim == 1 + (name == "starts"), name)
+        batch = Batch(manifest._stamp, first, manifest.symbols, manifest.labels, **arrays)
+        _check_layout(batch)
+        _check_values(batch)
+    return batch
+
+
+def _insist(is_sound: Any, name: str) -> None:
+    if not is_sound:
+        raise ValueError(f"wrong {name}")
+
+
+def _check_layout(batch: Batch) -> None:
+    starts, sizes = batch.starts, [len(batch.codes), len(batch.values), len(batch.growing)]
+    _insist(starts.shape == (len(batch) + 1, 3) and starts[-1].tolist() == sizes, "starts")
+    _insist(not starts[0].any() and (starts[1:] >= starts[:-1]).all(), "starts")
+    _insist(len(batch.times) == len(batch) and np.isfinite(batch.times).all(), "times")
+    _insist((batch.steps >= 0).all(), "steps")
+    _insist((batch.codes < len(batch.forms)).all(), "codes")
+    lengths, _, cones = np.diff(starts, axis=0).T
+    _insist(((batch.growing >= 0) & (batch.growing < lengths.repeat(cones))).all(), "growing")
+    _insist((np.diff(batch.growing + starts[:-1, 0].repeat(cones)) > 0).all(), "growing")
+    role_of = roles.roles_and_widths(batch.forms)[0]
+    nesting = (role_of == roles.PUSH).astype(np.int8) - (role_of == roles.POP)
+    depths = np.append(0, nesting[batch.codes].cumsum())
+    _insist(depths.min() == 0 and not depths[starts[:, 0]].any(), "brackets")
+
+
+def _check_values(batch: Batch) -> None:
+    offsets = np.append(0, roles.roles_and_widths(batch.forms)[1][batch.codes].cumsum(dtype=int))
+    _insist((offsets[batch.starts[:, 0]] == batch.starts[:, 1]).all(), "number of values")
+    _insist(np.isfinite(batch.values).all(), "values")
+    for code, (name, types) in enumerate(batch.forms):
+        for place, letter in enumerate(types):
+            is_whole = letter == symbols.CHOICE or name == symbols.ARBOR
+            is_sized = name in (symbols.SAMPLE, symbols.SPINE, symbols.SOMA)
+            if is_whole or (is_sized and letter == symbols.NUMBER and place < 3):
+                at = offsets[:-1][batch.codes == code] + Form(name, types[:place]).width
+                values = batch.values[at]
+                most = symbols.MAX_KIND if name == symbols.ARBOR else len(batch.labels) - 1
+                is_unsound = is_whole and ((values > most) | (values % 1 > 0)).any()
+                _insist(not is_unsound and (values >= 0).all(), f"values of {name}")

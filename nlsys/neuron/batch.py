@@ -1,0 +1,116 @@
+"""Successive neurons of one run, with their strings laid end to end in shared arrays.
+
+A small neuron takes less time to grow or measure than Python takes to handle it alone.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlsys.neuron.provenance import Provenance
+from nlsys.neuron.string import String, arrays_of
+from nlsys.support import symbols
+from nlsys.support.symbols import Form
+
+# A batch of about this many modules spreads Python's share thin, and still fits the cache.
+MODULES = 1 << 17
+# A neuron of more modules gains nothing from company.
+SMALL = 1 << 13
+
+
+def cell_name(grammar: str, index: int) -> str:
+    return f"{grammar}-{index:04d}"
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    run: Provenance
+    """What all share. Its index, steps and time mean nothing."""
+    first: int
+    """The index of the first neuron."""
+    forms: tuple[Form, ...]
+    labels: tuple[str, ...]
+    codes: NDArray[np.uint16]
+    values: NDArray[np.float64]
+    growing: NDArray[np.int64]
+    """Positions, each within its own string."""
+    starts: NDArray[np.int64]
+    """Where each neuron starts in those three, as a row. A last row has their lengths."""
+    steps: NDArray[np.int64]
+    times: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, string: String, labels: tuple[str, ...], stamp: Provenance) -> "Batch":
+        forms, codes, values = arrays_of(string)
+        starts = np.array([[0, 0, 0], [len(codes), len(values), len(string.growing)]], np.int64)
+        clock = np.array([stamp.steps], np.int64), np.array([stamp.time], np.float64)
+        return cls(stamp, stamp.index, forms, labels, codes, values, string.growing, starts, *clock)
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    @property
+    def indices(self) -> range:
+        return range(self.first, self.first + len(self))
+
+    def __iter__(self) -> Iterator[tuple[String, Provenance]]:
+        return (self.cell(at) for at in range(len(self)))
+
+    def cell(self, at: int) -> tuple[String, Provenance]:
+        codes, values, growing = self._arrays(at, at + 1)
+        if len(self) > 1:
+            # A view would keep the whole batch alive.
+            codes, values, growing = codes.copy(), values.copy(), growing.copy()
+        own: dict[str, Any] = {"index": self.first + at, "params": dict(self.run.params)}
+        own |= {"steps": int(self.steps[at]), "time": float(self.times[at])}
+        string = String(self.forms, codes, values, self.labels, growing)
+        return string, Provenance(**vars(self.run) | own)
+
+    def _arrays(self, first: int, stop: int) -> tuple[NDArray, NDArray, NDArray]:
+        (a, b, c), (x, y, z) = self.starts[first].tolist(), self.starts[stop].tolist()
+        return self.codes[a:x], self.values[b:y], self.growing[c:z]
+
+    def part(self, first: int, stop: int) -> "Batch":
+        """Return the neurons between two positions in this batch."""
+        return Batch(
+            self.run, self.first + first, self.forms, self.labels, *self._arrays(first, stop),
+            self.starts[first : stop + 1] - self.starts[first],
+            self.steps[first:stop], self.times[first:stop],
+        )  # fmt: skip
+
+    def batches(self, indices: range) -> Iterator["Batch"]:
+        """Yield some of its neurons in batches of the usual size, as a run does."""
+        at, stop, modules = indices.start - self.first, indices.stop - self.first, self.starts[:, 0]
+        while at < stop:
+            end = int(modules.searchsorted(modules[at] + MODULES, "right")) - 1
+            yield self.part(at, end := min(max(end, at + 1), stop))
+            at = end
+
+    def bracketed(self) -> String:
+        """Return one string of all, each in brackets, in which the turtle starts each afresh."""
+        count, modules = len(self), self.starts[:, 0]
+        pushes = modules[:-1] + 2 * np.arange(count)
+        pops = pushes + np.diff(modules) + 1
+        codes = np.empty(len(self.codes) + 2 * count, np.uint16)
+        is_own = np.ones(len(codes), np.bool_)
+        is_own[pushes] = is_own[pops] = False
+        codes[is_own], codes[pushes], codes[pops] = self.codes, len(self.forms), len(self.forms) + 1
+        growing = self.growing + np.repeat(pushes + 1, np.diff(self.starts[:, 2]))
+        forms = *self.forms, Form(symbols.PUSH), Form(symbols.POP)
+        return String(forms, codes, self.values, self.labels, growing)
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Return one batch for several that follow each other."""
+    if len(batches) == 1:
+        return batches[0]
+    sizes = [np.diff(each.starts, axis=0) for each in batches]
+    starts = np.concatenate([np.zeros((1, 3), np.int64), *sizes]).cumsum(axis=0)
+    arrays = {
+        name: np.concatenate([getattr(each, name) for each in batches])
+        for name in ("codes", "values", "growing", "steps", "times")
+    }
+    return replace(batches[0], starts=starts, **arrays)  # type: ignore[arg-type]

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from nlsys.analysis.catalogue import Feature
 from nlsys.analysis.morphometry import Floats
@@ -32,8 +33,13 @@ class Varied(NamedTuple):
         """Make it the x axis, and return the place of each point."""
         axes.set_xlabel(shortened(self.name))
         if self.is_number:
-            axes.set_xscale("log" if self.is_log else "linear")
             places = np.array(self.values, float)
+            if self.is_log:
+                axes.set_xscale("log")
+                is_short = places.max() < 100 * places.min()
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
+                axes.xaxis.set_major_formatter("{x:g}")
+                axes.xaxis.set_minor_formatter("")
         else:
             names = list(dict.fromkeys(self.texts))
             places = np.array([names.index(text) for text in self.texts], float)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from nlsys.neuron import roles
 from nlsys.neuron.string import String, arrays_of
-from nlsys.support import symbols
 from nlsys.support.jit import kernel
 
 _DAUGHTERS_BY_DEPTH = {
@@ -22,31 +21,38 @@ _DAUGHTERS_BY_DEPTH = {
     "011": (1, 2, 0),
     "012": (1, 1, 1),
 }
+_NAMES = (*_DAUGHTERS_BY_DEPTH, "other")
+# The counts at the four depths, each cut off at 4, are the digits of a number that gives the form.
+_DIGITS = 5 ** np.arange(4)
+_FORM_OF = np.full(5**4, _NAMES.index("other"))
+_FORM_OF[np.array(list(_DAUGHTERS_BY_DEPTH.values())) @ _DIGITS[:3]] = range(len(_NAMES) - 1)
 # The depth of the junction's own branch.
 _TRUNK = -1
 
 
-def junction_forms(string: String, junctions: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
+def junction_forms(
+    string: String, junctions: NDArray[np.int64], depth: int
+) -> dict[str, NDArray[np.int64]]:
     """Return how many `J'` have each form, in cells that have these numbers of them in turn.
 
-    Those that have no form are counted under "other".
+    Those that have no form are counted under "other". No brackets nest deeper than `depth`.
     """
     arrays, total = arrays_of(string), int(junctions.sum())
     if not total:
-        return dict.fromkeys([*_DAUGHTERS_BY_DEPTH, "other"], junctions)
+        return dict.fromkeys(_NAMES, junctions)
     tallies, goes_on = np.zeros((total, 2, 4), np.int32), np.zeros(total, np.bool_)
-    stack = np.empty((string.counts().get(symbols.PUSH, 0), 5), np.int64)
+    stack = np.empty((depth, 5), np.int64)
     _scan(arrays.codes, roles.roles_and_widths(arrays.forms)[0], stack, tallies, goes_on)
     # A trunk that goes on is a daughter too: `J' [S] H [S] S` means `J' [S] [H [S] S]`.
     unturned, turned = tallies[:, 0], tallies[:, 1]
-    turned[goes_on, 3] += turned[goes_on, 2]
-    turned[goes_on, 1:3] = turned[goes_on, :2]
-    turned[goes_on, 0] = 1
-    shapes = np.array([(*shape, 0) for shape in _DAUGHTERS_BY_DEPTH.values()])
-    matches = ((unturned + turned)[:, None] == shapes).all(axis=2)
-    owners = np.arange(len(junctions)).repeat(junctions)
-    found = [np.bincount(owners[column], minlength=len(junctions)) for column in matches.T]
-    return dict(zip(_DAUGHTERS_BY_DEPTH, found, strict=True)) | {"other": junctions - sum(found)}
+    if goes_on.any():
+        turned[goes_on, 3] += turned[goes_on, 2]
+        turned[goes_on, 1:3] = turned[goes_on, :2]
+        turned[goes_on, 0] = 1
+    forms = _FORM_OF[np.minimum(unturned + turned, 4) @ _DIGITS]
+    places = np.arange(0, len(junctions) * len(_NAMES), len(_NAMES)).repeat(junctions) + forms
+    counts = np.bincount(places, minlength=len(junctions) * len(_NAMES))
+    return dict(zip(_NAMES, counts.reshape(len(junctions), -1).T, strict=True))
 
 
 @kernel

@@ -71,7 +71,7 @@ def morphometry_of(morphology: Morphology, first_somata: NDArray | None = None) 
     # A loose fragment is measured from the first soma.
     first = min(len(centers) - 1, 0) if first_somata is None else first_somata
     homes = np.where(morphology.soma_indices < 0, first, morphology.soma_indices)
-    marks = np.array([morphology.types, homes, morphology.living, spines])
+    marks = np.array([morphology.types, homes, morphology.living, spines], np.int32)
     leads = np.zeros((count, 7))
     _outward(
         points, radii, marks, centers, sections.samples, sections.bounds, sections.parents,
@@ -105,7 +105,7 @@ def _norm(a: Vector) -> float:
 def _outward(
     points: Floats,
     radii: Floats,
-    marks: NDArray[np.int64],
+    marks: Integers,
     centers: Floats,
     samples: Integers,
     bounds: Integers,

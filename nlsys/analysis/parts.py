@@ -7,6 +7,7 @@ finite.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -40,13 +41,12 @@ class _once(Generic[Value]):
         return value
 
 
-def poisson_interval(counts: Floats) -> tuple[Floats, Floats]:
-    """Return Garwood's exact 95% interval for the mean of each Poisson count."""
+@lru_cache(maxsize=4096)
+def poisson_interval(count: float) -> tuple[float, float]:
+    """Return Garwood's exact 95% interval for the mean of a Poisson count."""
     from scipy.special import gammaincinv
 
-    distinct, which = np.unique(counts, return_inverse=True)
-    low = np.where(distinct > 0, gammaincinv(np.maximum(distinct, 1), 0.025), 0)
-    return low[which], gammaincinv(distinct + 1, 0.975)[which]
+    return float(gammaincinv(count, 0.025)) if count else 0.0, float(gammaincinv(count + 1, 0.975))
 
 
 def _summary(table: Floats, bounds: Integers) -> Floats:
@@ -77,7 +77,6 @@ class Parts:
         self._measured, self._bounds = measured, bounds
         self._edges = measured.sections.bounds[bounds].astype(np.int64)
         self.sections = bounds[1:] - bounds[:-1]
-        self._intervals: dict[str, tuple[Floats, Floats]] = {}
 
     def __len__(self) -> int:
         return len(self.sections)
@@ -129,9 +128,8 @@ class Parts:
         return np.sqrt(squares / np.maximum(self.sections - 1, 0))
 
     def rate_bound(self, column: str, side: int) -> Floats:
-        if column not in self._intervals:
-            self._intervals[column] = poisson_interval(self.total(column))
-        return self._intervals[column][side] / self.total("length")
+        ends = [poisson_interval(count)[side] for count in self.total(column).tolist()]
+        return np.array(ends) / self.total("length")
 
     @property
     def persistence_length(self) -> Floats:
@@ -142,7 +140,7 @@ class Parts:
 
     @_once
     def sholl_peak(self) -> Floats:
-        return sholl.peaks(self._measured, self._edges)
+        return sholl.peaks(self._measured, self._bounds)
 
     @_once
     def extents(self) -> Floats:
@@ -248,7 +246,9 @@ class Cells(Parts):
 
     @property
     def junction_forms(self) -> dict[str, Integers]:
-        return junction_forms(self._string(), self._occurrences(symbols.JUNCTION))
+        # A batch's string has one more bracket around each cell.
+        depth = int(self._occurrences(symbols.PUSH).max()) + 1
+        return junction_forms(self._string(), self._occurrences(symbols.JUNCTION), depth)
 
 
 def _bounds(counts: Integers) -> Integers:

@@ -101,7 +101,7 @@ def _rate(counts: Floats, lengths: Floats) -> dict[str, float | None]:
     total, length, cells = float(counts.sum()), float(lengths.sum()), len(counts)
     if not length:
         return dict.fromkeys(("mean", "low", "high"))
-    low, high = (float(end[0]) for end in poisson_interval(np.array([total])))
+    low, high = poisson_interval(total)
     if cells > 1 and total:
         # The standard error of a ratio's logarithm, with the cell as the unit.
         residuals = counts - total / length * lengths

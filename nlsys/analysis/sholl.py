@@ -5,33 +5,24 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.analysis.morphometry import ROUNDING, Floats, Morphometry
+from nlsys.analysis.morphometry import ROUNDING, Floats, Integers, Morphometry
 from nlsys.support.jit import lean_kernel
 
 Counts = NDArray[np.int64]
 
 # In µm. A peak lasts at least this far, which the stubs that safe SWC adds do not.
 _HAIR = 1e-3
-# Up to this many edges are sorted faster by insertion than NumPy can be called.
+# Up to this many spans are sorted faster by insertion than NumPy can be called.
 _FEW = 128
 
 
-def _unsorted_spans(measured: Morphometry) -> Floats:
-    """Return the least and the greatest radial distance of each edge's ends, as two rows."""
-    near, far = measured.reaches
-    spans = np.empty_like(measured.reaches)
-    np.minimum(near, far, out=spans[0])
-    np.maximum(near, far, out=spans[1])
-    # Neither a stem's first sample nor a repeat of a fork has an edge of its own.
-    firsts = measured.sections.bounds[:-1]
-    spans[:, firsts[measured.edges[firsts] == 0]] = math.inf
-    return spans
-
-
 def _radial_spans(measured: Morphometry) -> tuple[Floats, Floats]:
-    starts, ends = np.sort(_unsorted_spans(measured))
-    count = starts.searchsorted(math.inf)
-    return starts[:count], ends[:count]
+    near, far = measured.reaches
+    # Neither a stem's first sample nor a repeat of a fork has an edge of its own.
+    is_edge = np.ones(len(measured.edges), np.bool_)
+    firsts = measured.sections.bounds[:-1]
+    is_edge[firsts] = measured.edges[firsts] > 0
+    return np.sort(np.minimum(near, far)[is_edge]), np.sort(np.maximum(near, far)[is_edge])
 
 
 def _going_on(starts: Floats, ends: Floats, distances: Floats) -> Counts:
@@ -53,13 +44,38 @@ def crossings_beyond(measured: Morphometry, radii: Floats) -> Counts:
     return _going_on(*_radial_spans(measured), radii)
 
 
-def peaks(measured: Morphometry, bounds: Counts) -> Floats:
-    """Return two rows: the most crossings of any sphere by each run of edges, and its radius."""
-    spans, found = _unsorted_spans(measured), np.zeros((2, len(bounds) - 1))
+def peaks(measured: Morphometry, sections: Counts) -> Floats:
+    """Return two rows: the most crossings of any sphere by each run of sections, and its radius."""
+    spans, bounds = np.empty(measured.reaches.shape), np.zeros_like(sections)
+    _stretches(measured.reaches, measured.sections.bounds, sections, spans, bounds)
     for part in np.flatnonzero(bounds[1:] - bounds[:-1] > _FEW).tolist():
         spans[:, bounds[part] : bounds[part + 1]].sort()
+    found = np.zeros((2, len(bounds) - 1))
     _sweep(spans, bounds, found)
     return found
+
+
+@lean_kernel
+def _stretches(
+    reaches: Floats, firsts: Integers, sections: Counts, spans: Floats, bounds: Counts
+) -> None:
+    """Fill in the radial span of each stretch that leads only outward or only inward.
+
+    They cross any sphere as often as their edges do, and are far fewer to sort.
+    """
+    count = 0
+    for part in range(len(sections) - 1):
+        for section in range(sections[part], sections[part + 1]):
+            way = 0
+            for place in range(firsts[section], firsts[section + 1]):
+                near, far = reaches[0, place], reaches[1, place]
+                if far != near:
+                    own = 1 if far > near else -1
+                    if own != way:
+                        spans[0, count] = spans[1, count] = near
+                        way, count = own, count + 1
+                    spans[1 if way > 0 else 0, count - 1] = far
+        bounds[part + 1] = count
 
 
 @lean_kernel
@@ -76,8 +92,6 @@ def _sweep(spans: Floats, bounds: Counts, found: Floats) -> None:
         begun = ended = first
         most, radius = 0, math.nan
         for place in range(first, stop):
-            if spans[0, place] == math.inf:
-                break
             beyond = (spans[0, place] + _HAIR) * (1 + ROUNDING) + ROUNDING
             while begun < stop and spans[0, begun] <= beyond:
                 begun += 1

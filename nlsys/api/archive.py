@@ -176,7 +176,8 @@ def _prepare(folder: Path, manifest: Manifest, resume: bool, overwrite: bool) ->
             archive.shard_path(folder, first).unlink()
     atomic.sweep_up(folder)
     if overwrite or not os.path.lexists(folder / MANIFEST):
-        atomic.write_durably(folder / MANIFEST, archive.manifest_text(manifest).encode())
+        data = archive.manifest_text(manifest).encode()
+        atomic.write_durably(folder / MANIFEST, lambda file: file.write(data))
 
 
 def _check_same(folder: Path, then: Manifest, now: Manifest) -> None:

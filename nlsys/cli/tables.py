@@ -78,6 +78,8 @@ def csv_blocks(blocks: Iterable[Block]) -> Iterator[str]:
 
 
 def _numbers_text(numbers: list[Any]) -> Iterable[str]:
+    if len(numbers) == 1:
+        return ["" if numbers[0] is None else repr(numbers[0])]
     # Printing a float is the slowest part, and in small neurons many repeat.
     distinct = set(numbers)
     texts = dict(zip(distinct, map(repr, distinct), strict=True)) | {None: ""}

@@ -4,7 +4,6 @@ Kernels check no bounds, so all that they rely on is checked here. docs/scale.md
 """
 
 import hashlib
-import io
 import json
 import re
 import zipfile
@@ -13,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -149,17 +148,19 @@ def shards_in(folder: Path) -> list[int]:
         raise FileError(f"{folder}: cannot read it: {reason(error)}") from None
 
 
-def shard_bytes(batch: Batch, manifest: Manifest) -> bytes:
+def write_shard(batch: Batch, manifest: Manifest, target: BinaryIO) -> None:
     """The same neurons always give the same bytes."""
     arrays = {"run": np.frombuffer(manifest._mark, np.uint8), "first": np.array(batch.first, "<i8")}
     arrays |= {name: np.asarray(getattr(batch, name), kind) for name, kind in _TYPES.items()}
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as shard:
+    with zipfile.ZipFile(target, "w") as shard:
         for name, array in arrays.items():
             entry = zipfile.ZipInfo(f"{name}.npy")
             entry.create_system = 3
             with shard.open(entry, "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, array, (1, 0), allow_pickle=False)
-    return data.getvalue()
+                # NumPy's own writer would copy the array first.
+                header = np.lib.format.header_data_from_array_1_0(array)
+                np.lib.format.write_array_header_1_0(file, header | {"fortran_order": False})
+                file.write(array.ravel().view(np.uint8).data)
 
 
 @contextmanager

@@ -115,7 +115,7 @@ def rows_text(rows: Floats) -> str:
     blocks = []
     for first in range(0, len(rows), _BLOCK):
         size = _print(np.ascontiguousarray(rows[first : first + _BLOCK]), first + 1, room)
-        blocks.append(room[:size].tobytes().decode())
+        blocks.append(str(room[:size].data, "ascii"))
     return "".join(blocks)
 
 
@@ -156,11 +156,13 @@ def _digits(digits: int, decimals: int, out: Bytes, at: int) -> int:
     while digits >= _TENS[count]:
         count += 1
     end = place = at + count + (decimals > 0)
+    # Unsigned numbers are divided without a test of their sign.
+    rest, ten = unsigned(digits), unsigned(10)
     for index in range(count):
         if index == decimals and index:
             place -= 1
             out[place] = _POINT
         place -= 1
-        out[place] = _ZERO + digits % 10
-        digits //= 10
+        out[unsigned(place)] = _ZERO + signed(rest % ten)
+        rest //= ten
     return end

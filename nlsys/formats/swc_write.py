@@ -49,7 +49,8 @@ class _Cable:
     def edges(self) -> Floats:
         """Return each row's distance from its parent, in the single precision that readers use."""
         points, parents = self.points.astype(np.float32).astype(np.float64), self.parents()
-        return np.linalg.norm(points - points[parents], axis=1) * (parents >= 0)
+        x, y, z = (points - points.take(parents, axis=0)).T
+        return np.sqrt(x * x + y * y + z * z) * (parents >= 0)
 
 
 def dumps(
@@ -97,7 +98,7 @@ def _cable_of(morphology: Morphology, notes: list[str]) -> _Cable:
     if morphology.somata and (loose := int((morphology.soma_indices[roots] < 0).sum())):
         notes.append(f"joined {counted(loose, 'loose stem')} to the soma")
     return _Cable(
-        _rounded(morphology.points[kept]),
+        _rounded(morphology.points.take(kept, axis=0)),
         _rounded(morphology.radii[kept]),
         morphology.types[kept].astype(np.int64),
         sections.bounds.astype(np.int64),

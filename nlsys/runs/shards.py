@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from nlsys.formats import archive
@@ -112,8 +113,8 @@ class Filler:
         with self._lock:
             if self._cells > self._saved:
                 self._pieces = [whole := joined(self._pieces)]
-                data = archive.shard_bytes(whole, self._manifest)
-                atomic.write_durably(archive.shard_path(self._folder, whole.first), data)
+                write = partial(archive.write_shard, whole, self._manifest)
+                atomic.write_durably(archive.shard_path(self._folder, whole.first), write)
                 self._saved, self._saved_at = self._cells, time.monotonic()
 
     def _try_to_save(self) -> None:

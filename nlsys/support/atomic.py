@@ -12,6 +12,8 @@ from typing import BinaryIO
 from nlsys.support.errors import FileError
 from nlsys.support.text import reason
 
+Writer = Callable[[BinaryIO], object]
+
 _unfinished: set[Path] = set()
 _last_acts: list[Callable[[], None]] = []
 _lock = threading.RLock()
@@ -100,35 +102,35 @@ def write_text(target: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
-def write_durably(target: Path, data: bytes) -> None:
+def write_durably(target: Path, write: Writer) -> None:
     """Replace a file only once all its bytes are on the disk.
 
     Where the system allows, it has no name until then, so even a killed process leaves no part.
     """
     try:
         with scratch(target.parent) as temporary:
-            if not _write_nameless(temporary, data):
+            if not _write_nameless(temporary, write):
                 with temporary.open("xb") as file:
-                    _write_through(file, data)
+                    _write_through(file, write)
             with _lock:
                 temporary.replace(target)
     except OSError as error:
         raise FileError(f"{target}: cannot write it: {reason(error)}") from None
 
 
-def _write_through(file: BinaryIO, data: bytes) -> None:
-    file.write(data)
+def _write_through(file: BinaryIO, write: Writer) -> None:
+    write(file)
     file.flush()
     os.fsync(file.fileno())
 
 
-def _write_nameless(path: Path, data: bytes) -> bool:
+def _write_nameless(path: Path, write: Writer) -> bool:
     try:
         handle = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
     except (AttributeError, OSError):
         return False
     with os.fdopen(handle, "wb") as file:
-        _write_through(file, data)
+        _write_through(file, write)
         try:
             # The handle, which an absolute path leaves unused, makes Python follow the link.
             os.link(f"/proc/self/fd/{handle}", path, src_dir_fd=handle)

@@ -117,7 +117,7 @@ def _archive(
     if resume and growth.seed is None:
         growth = dataclasses.replace(growth, seed=earlier_seed(path))
     inputs, first = Inputs([model], growth, grammars_only=True), growth.index or 0
-    work = inputs.models[0], inputs.runs[0], range(first, first + inputs.count)
+    work = inputs._models[0], inputs.runs[0], range(first, first + inputs.count)
     added = write_archive(
         path, *work, growth.jobs, growth.scheduler, resume, overwrite, counted_off
     )

@@ -52,14 +52,14 @@ class Inputs:
         self._settings = Settings(
             growth.seed, growth.steps, growth.time, growth.dt, growth.params, growth.limits
         ).settled()
-        self.models: list[nlsys.Model] = []
+        self._models: list[nlsys.Model] = []
         self.runs: list[Run] = []
         # Each is a list of files, an archive or a run, with its number of neurons.
         self._sources: list[tuple[Any, int]] = []
         for name in names:
             self._load(name) if grammars_only else self._resolve(name)
         self.count = sum(count for _, count in self._sources)
-        self.tissue = self._tissue() if self.models and growth.together else None
+        self.tissue = self._tissue() if self._models and growth.together else None
         if self.tissue:
             self.runs = list(dict.fromkeys(self.tissue.runs))
             self.count += len(self.tissue.runs)
@@ -196,7 +196,7 @@ class Inputs:
 
     def _load(self, name: str) -> None:
         """Add a grammar's run, or keep the grammar for the tissue."""
-        self.models.append(model := nlsys.load(name))
+        self._models.append(model := nlsys.load(name))
         if self.growth.environment and not self._settings.environment:
             environment = load_environment(self.growth.environment)
             self._settings = self._settings._replace(environment=environment)
@@ -208,7 +208,7 @@ class Inputs:
         from nlsys.api.tissue import Tissue
 
         growth = self.growth
-        cells: dict[nlsys.Model, int | None] = dict.fromkeys(self.models, growth.count)
+        cells: dict[nlsys.Model, int | None] = dict.fromkeys(self._models, growth.count)
         for text in growth.others or []:
             found = re.fullmatch(r"(.+)=([-+\d.,]*)", text)
             if found and not found[2].isdecimal():

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.neuron import roles
-from nlsys.neuron.string import String, arrays_of
+from nlsys.neuron.string import String, arrays_of, drawn
 from nlsys.support import symbols
 from nlsys.support.jit import kernel
 
@@ -41,6 +41,7 @@ class Segments:
 
 def segments_of(string: String) -> Segments:
     """Return the segments of a string. One without `S'` has none."""
+    string = drawn(string)
     arrays, counts = arrays_of(string), string.counts()
     role_of, widths = roles.roles_and_widths(arrays.forms)
     lengths = np.zeros(counts.get(symbols.SEGMENT, 0))

@@ -21,6 +21,8 @@ class Label:
 class Assembler:
     def __init__(self, frame: int, counters: dict[str, int], retracts: bool, indexed: bool) -> None:
         self.retracts, self.indexed = retracts, indexed
+        self.firings: dict[Span, int] | None = None
+        """The register that counts each arrow's applications, if they are to be counted."""
         self.frame = frame
         """The words of a frame: none, a pose, or all."""
         self.counters = counters
@@ -73,6 +75,12 @@ class Assembler:
             self._constants[value] = len(self.registers)
             self.registers.append(float(value))
         return self._constants[value]
+
+    def count(self, arrow: Span, amount: int) -> None:
+        if self.firings is not None:
+            if arrow not in self.firings:
+                (self.firings[arrow],) = self.fresh(1)
+            self.write(op.ADD, self.firings[arrow], self.firings[arrow], amount)
 
     def subject(self, declared: Declared) -> int:
         if declared not in self.subjects:

@@ -49,6 +49,7 @@ from nlsys.support.symbols import Form
     RESUME,  # mark, which holds the address to go back to
     # Choosing an arrow.
     WEIGH,  # address of the successor, weight
+    NORMALISE,  # divide the weights by their sum, or forget them if that is 0
     PICK,  # address if no weight was offered, address of the plain arrow's successor or 0
     # Rewriting.
     LOAD,  # to, count: the module's arguments, and its frame and notes if it has them
@@ -78,7 +79,8 @@ from nlsys.support.symbols import Form
     WAIT,  # addresses for after a part, for a new window, and for a ring
     CUT,  # address if no module is live: run the part of the step up to the ring
     ENTER,  # duration, whether its end must be watched at each step: begin a phase
-    ANSWER,  # have each live message filled with its defaults
+    VISIT,  # column of the layout: run each live module's code of that kind
+    PROCEED,  # the prologue is over, so begin the part of the step
     MEET,  # at the end of a round, wait for the other cells
     POST,  # wait for the environment's replies, if there is one
     # The part of the machine for frames.
@@ -114,14 +116,19 @@ from nlsys.support.symbols import Form
     FOLLOW,  # open a gap behind the sample at hand
     # The part for retraction.
     RETRACT,  # address if it ends on a sample, length, to (six): what to write if within an edge
+    PRUNE,  # erase the rest of the branch
     BURY,  # let what was erased be used again
     # The parts for the surroundings: question, to, address of the subject or frame, operands...
     LOOK_UP,  # in a table
     LOCATE,  # in a region or a grid
     SENSE,  # the cable around
-) = range(87)
+    # The part for contexts.
+    MATCH,  # as `context_part.py` describes it
+    # The part for interpretations and the classic notation.
+    SWEEP,  # which of `sweep_part.ACTIONS`, and four operands
+) = range(92)
 
-# The length of each of the last three, and what is added to a question to ask for bounds on it.
+# The length of an instruction for the surroundings, and what makes its question one for bounds.
 ASKING, BOUNDED = 11, 8
 
 # Where every program takes its next module, and where it starts.
@@ -154,8 +161,9 @@ NEXT_ADDRESS, START_ADDRESS = 0, 1
     SAVED_SINCE,  # the last end of a step or of a phase
     SAVED_FOR,  # the time before that for which rings were saved up
     MARK,  # the time of the last look for a storm
+    DRAWING,  # whether interpretations are written out, or only move the turtle
     ORIGIN,  # where the turtle starts
-) = range(26)
+) = range(27)
 TURTLE = ORIGIN + 3
 
 # A frame starts with a pose: a position and a quaternion. The rest is in programs with tallies.
@@ -179,8 +187,12 @@ FIXED_REGISTERS = TURTLE + FULL_FRAME
     SITE,  # of the code that weighs it for its events, or 0
     RENEW,  # what makes those weights stale
     COUNTER,  # the column of the tallies that counts it, or 0
+    MATCHING,  # the address of the code that looks at its contexts
+    SYMBOL,  # the number by which contexts know it, or 0
+    IMAGE,  # the address of the code that interprets it, or 0
+    CLASSIC,  # its role for the classic turtle
     LAYOUT_COLUMNS,
-) = range(12)
+) = range(16)
 ON_CHANGE, ON_TIME, ON_PHASE, ON_CHILDREN = 1, 2, 4, 8
 
 # The columns of `Program.events`. COLUMN is that of its clocks in the table of arbors.
@@ -231,13 +243,19 @@ class Program:
     restless: set[Form]
     """The forms whose weight for an event may change while they stay as they are."""
     parts: frozenset[int]
-    """Those of LOOK_UP, LOCATE and SENSE that it has."""
+    """Those of the instructions from LOOK_UP on that it has."""
     packed: dict[Declared, NDArray[np.float64]]
     subjects: dict[Declared, int]
     """The register for the address of each array that is asked about."""
     messages: dict[int, Message]
     """By form."""
     reaches: list[float]
+    angle: float | None
+    """As in the grammar: None unless that is in the classic notation."""
+    drawing: int
+    """The address of the code that writes out the interpretations, or 0."""
+    firings: dict[Span, int]
+    """The register that counts each arrow's applications, if they are counted."""
 
     @cached_property
     def fills_queries(self) -> bool:

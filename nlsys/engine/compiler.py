@@ -9,9 +9,9 @@ from nlsys.engine import bytecode as op
 from nlsys.engine import memory as at
 from nlsys.engine.assembler import Assembler
 from nlsys.engine.bytecode import Program
-from nlsys.engine.rewriting import Rewriting
+from nlsys.engine.rewriting import Rewriting, is_swept
 from nlsys.engine.routine import IN_FRAME, notes_in
-from nlsys.engine.store import HEADER, PIECE
+from nlsys.engine.store import HEADER
 from nlsys.engine.timeline import Timeline
 from nlsys.environment.packing import Packed
 from nlsys.language import queries
@@ -23,9 +23,11 @@ from nlsys.language.checked import (
     needs_of_items,
     needs_of_rule,
 )
-from nlsys.language.successors import RETRACT, TAG
+from nlsys.language.diagnostics import Diagnostic, refusal
+from nlsys.language.successors import CUT, RETRACT, TAG
+from nlsys.neuron import classic
 from nlsys.neuron.roles import roles_and_widths
-from nlsys.support.symbols import MAILBOX, POSE_QUERIES, SAMPLE, SOMA, Form
+from nlsys.support.symbols import MAILBOX, POSE_QUERIES, Form
 
 # A change in these words of a frame can reach far, so it is followed up only if they are asked for.
 _WATCHED_IF_ASKED = {
@@ -34,44 +36,61 @@ _WATCHED_IF_ASKED = {
 }
 
 
-def compile_grammar(grammar: Grammar, packed: Packed, indexed: bool = False) -> Program:
-    """With `indexed`, its cable is kept in an index even if only other cells ask about it."""
+def compile_grammar(
+    grammar: Grammar, packed: Packed, indexed: bool = False, counting: bool = False
+) -> Program:
+    """With `indexed`, its cable is kept in an index even if only other cells ask about it.
+
+    With `counting`, it counts how often each arrow applies.
+    """
     needs = _needs(grammar)
+    if indexed and is_swept(grammar):
+        message = "other cells could not feel this one, as its cable is not in its string"
+        raise refusal(Diagnostic(grammar.axiom_span, message, "write it out in N++, with '=>'"))
     if indexed := indexed or NEIGHBOURS in needs:
         needs |= {"path_distance"}
-    frame = op.POSE if needs & set(queries.POSE) or grammar.messages else 0
+    is_posed = bool(needs & set(queries.POSE) or grammar.messages)
+    frame = op.POSE if is_posed else 0
     if grammar.events or grammar.retracts or needs & (queries.OF_PATH | queries.TALLIES | {"age"}):
         frame = op.FULL_FRAME
     counted = grammar.counted if needs & set(queries.COUNTS) else []
     counters = {name: op.COUNTERS + 2 * index for index, name in enumerate(counted)}
     out = Assembler(frame, counters, grammar.retracts, indexed)
+    out.firings = {} if counting else None
     rewriting = Rewriting(grammar, out)
-    timeline = Timeline(rewriting)
+    timeline = Timeline(rewriting, is_posed)
     timeline.write_start()
     rewriting.write_axiom()
     state = _state(grammar, out, needs)
     first = len(out.code)
     timeline.write_loop()
+    state[at.PROLOGUE] = timeline.write_prologue()
+    drawing = timeline.sweep.write_drawing() if grammar.images else 0
     loop, state[at.THEN] = range(first, len(out.code)), timeline.top.address
     timeline.write_firings()
     rewriting.write_rules()
-    replies = rewriting.write_replies()
-    if grammar.retracts:
+    entries = {op.REPLY: rewriting.write_replies(), op.MATCHING: timeline.contexts.write()}
+    if timeline.sweep.is_called:
+        entries[op.IMAGE] = timeline.sweep.write(rewriting.images, grammar.angle or 0.0)
+    if erases := grammar.retracts or CUT in grammar.rules:
         state[at.ERASED_FORM], erased = out.form(RETRACT), out.place().address
         out.write(op.PARK)
     state[at.PROBES] = len(out.code)
     rewriting.write_probes()
-    layout = _layout(timeline, replies)
-    if grammar.retracts:
+    layout = _layout(timeline, entries)
+    if erases:
         # An erased module takes this form, which nothing writes, and a step passes it by.
-        layout[state[at.ERASED_FORM], [op.ENTRY, op.PROBE, op.REPLY]] = erased
+        layout[state[at.ERASED_FORM], [op.ENTRY, op.PROBE, op.REPLY, op.MATCHING]] = erased
     state[at.RENEWED] = np.bitwise_or.reduce(layout[:, op.RENEW])
     sent = {message.form: message for message in grammar.messages}
+    forms = tuple(Form(MAILBOX if f in sent else f.name.strip(), f.types) for f in out.forms)
+    if grammar.angle is not None:
+        layout[:, op.CLASSIC] = classic.roles_of(forms)
     return Program(
         code=np.array(out.finished(), np.uint32),
         registers=_registers(out, bool(state[at.TIMED])),
         state=state,
-        forms=tuple(Form(MAILBOX, f.types) if f in sent else f for f in out.forms),
+        forms=forms,
         labels=tuple(out.labels),
         layout=layout,
         events=_events(grammar.events, state[at.TALLY_END]),
@@ -87,6 +106,9 @@ def compile_grammar(grammar: Grammar, packed: Packed, indexed: bool = False) -> 
         subjects=out.subjects,
         messages={out.forms[form]: each for form, each in sent.items() if form in out.forms},
         reaches=grammar.reaches,
+        angle=grammar.angle,
+        drawing=drawing,
+        firings=out.firings or {},
     )
 
 
@@ -127,7 +149,7 @@ def _renewal(event: Event) -> int:
     return sum(bit for bit, names in causes.items() if event.weight.needs & names)
 
 
-def _layout(timeline: Timeline, replies: dict[Form, int]) -> NDArray[np.uint32]:
+def _layout(timeline: Timeline, entries: dict[int, dict[Form, int]]) -> NDArray[np.uint32]:
     out, rewriting = timeline.out, timeline.rewriting
     layout = np.zeros((len(out.forms), op.LAYOUT_COLUMNS), np.uint32)
     layout[:, op.ROLE], layout[:, op.WIDTH] = roles_and_widths(tuple(out.forms))
@@ -136,8 +158,7 @@ def _layout(timeline: Timeline, replies: dict[Form, int]) -> NDArray[np.uint32]:
         row[op.SIZE] = HEADER + row[op.WIDTH] + row[op.FRAME]
         if rewriting.has_notes(form):
             row[op.NOTES] = row[op.SIZE]
-            is_filed = out.indexed and form.name in (SAMPLE, SOMA)
-            row[op.SIZE] += PIECE + 1 if is_filed else notes_in(form)
+            row[op.SIZE] += notes_in(form, out.indexed)
         if form.name in POSE_QUERIES:
             row[op.ROLE] = op.QUERY_ROLE + list(POSE_QUERIES).index(form.name)
         if form == TAG and timeline.grammar.tags:
@@ -146,7 +167,10 @@ def _layout(timeline: Timeline, replies: dict[Form, int]) -> NDArray[np.uint32]:
         if form in rewriting.stepped:
             row[op.ENTRY] = rewriting.stepped[form].start.address
             row[op.PROBE] = rewriting.probed[form].start.address
-            row[op.REPLY] = replies[form]
+            row[op.SIZE] = HEADER + rewriting.stepped[form].loaded
+        for column, addresses in entries.items():
+            row[column] = addresses.get(form, 0)
+        row[op.SYMBOL] = timeline.contexts.symbols.get(form.name, 0)
         for event in timeline.grammar.events:
             if event.form == form:
                 row[op.SITE] = timeline.site_entries[form].address

@@ -87,7 +87,8 @@ class Faults(NamedTuple):
             return ""
         values = self.registers[site.arguments : site.arguments + site.form.width]
         codes, growing = np.zeros(1, np.uint16), np.empty(0, int)
-        return f", rewriting {String([site.form], codes, values, self.program.labels, growing)}"
+        form = site.form._replace(name=site.form.name.strip())
+        return f", rewriting {String([form], codes, values, self.program.labels, growing)}"
 
     def _limit(self, address: int, message: str, help: str, limit: str) -> LimitError:
         heads = self.program.routines

@@ -104,20 +104,12 @@ def _walk(m: Memory, start: int, how: int) -> bool:
                 if role == roles.SAMPLE and size > POSE:
                     is_last |= _rejoins(m, record, values + width)
             copy(words, values + width, r, TURTLE, size)
-        if role == roles.TURN:
-            pitch = words[values + 1] if width > 1 else 0.0
-            pose.turn(r, words[values], pitch, words[values + 2] if width > 2 else 0.0)
-        elif role == roles.MOVE:
-            pose.advance(r, words[values])
-        elif role == roles.PUSH:
+        pose.follow(r, words, values, role, width)
+        if role == roles.PUSH:
             if depth + size > len(m.stack):
                 return False
             copy(m.stack, depth, r, TURTLE, size)
             depth += size
-        elif role >= op.QUERY_ROLE:
-            which = role - op.QUERY_ROLE
-            x, y, z = pose.axis(r, TURTLE, which) if which else pose.vector(r, TURTLE)
-            pose.put(words, values, (x + 0.0, y + 0.0, z + 0.0))
         if size > POSE and (m.layout[form, op.NOTES] or role in _MARKING):
             tallies.visit(m, record, how)
         if is_last or (role == roles.POP and depth == 0):

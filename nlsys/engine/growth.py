@@ -17,7 +17,7 @@ from nlsys.engine.store import FORM, HEADER, string_in
 from nlsys.environment.world import World
 from nlsys.language.checked import Message
 from nlsys.language.declared import Point, Resource
-from nlsys.neuron.string import String, arrays_of
+from nlsys.neuron.string import String, arrays_of, with_image
 from nlsys.support.errors import GrowthError, LimitError
 from nlsys.support.limits import FOREVER, Limits, Schedule
 from nlsys.support.streams import address_of
@@ -39,6 +39,8 @@ class Grown(NamedTuple):
     time: float
     doubt: str
     """A warning, if there is any."""
+    firings: tuple[float, ...] = ()
+    """How often each of the program's counted arrows has applied."""
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
@@ -108,12 +110,19 @@ class Growth:
         state, now = self.state, float(self.registers[op.NOW])
         used, cones = int(state[at.USED]), self._cones()
         string = string_in(self.words, used, cones, self.program, self.origin)
+        if self.program.drawing:
+            state[at.ADDRESS] = self.program.drawing
+            self.advance(now, is_final=True)
+            image = string_in(self.words, int(state[at.USED]), cones, self.program, self.origin)
+            string = with_image(string, image)
         if state[at.USED] <= _KEPT_WORDS:
             _spare.words = self.words
         if self.program.fills_queries and not np.isfinite(arrays_of(string).values).all():
             raise GrowthError("a ?P is too large to be finite; look for a move without bound")
         steps = int(state[at.STEPS]) + bool(state[at.STEPS] * self.registers[op.STRIDE] < now)
-        return Grown(string, steps, now, self._faults.given_up() if state[at.GIVEN_UP] else "")
+        doubt = self._faults.given_up() if state[at.GIVEN_UP] else ""
+        firings = tuple(self.registers[each] for each in self.program.firings.values())
+        return Grown(string, steps, now, doubt, firings)
 
     def twin(self) -> "Growth":
         twin = copy.copy(self)

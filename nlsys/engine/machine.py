@@ -20,7 +20,7 @@ from nlsys.engine.store import FLAG, FORM, HEADER, NEXT, PREVIOUS
 from nlsys.language.checked import WEIGHT_TOLERANCE
 from nlsys.neuron import roles
 from nlsys.support.bundle import by_reference, call_part
-from nlsys.support.jit import helper, lean_kernel, prefetch, signed, unsigned
+from nlsys.support.jit import helper, lean_kernel, prefetch, signed, subroutine, unsigned
 from nlsys.support.streams import generator_at
 
 # Slow instructions burn more fuel, so that a limit on work is roughly one on time.
@@ -191,6 +191,10 @@ def run(
             offered += 1
             pc += 3
             continue
+        elif opcode == op.NORMALISE:
+            offered = _normalise(offers, offered)
+            pc += 1
+            continue
         elif opcode == op.PICK:
             chosen = _pick(offers, offered, b, random) if offered else a
             if chosen:
@@ -323,6 +327,18 @@ def _copy_frame(target: Words, to: int, source: Words, start: int, count: int) -
 @helper
 def _ends_branch(links: Links, layout: Links, record: int) -> bool:
     return not record or layout[operand(links, 2 * record + FORM), op.ROLE] == roles.POP
+
+
+@subroutine
+def _normalise(offers: Words, offered: int) -> int:
+    largest = total = 0.0
+    for index in range(offered):
+        largest = max(largest, offers[2 * index])
+    for index in range(offered):
+        total += offers[2 * index] / largest
+    for index in range(offered):
+        offers[2 * index] = offers[2 * index] / largest / total
+    return offered if largest else 0
 
 
 @helper

@@ -89,8 +89,11 @@ STORM_RINGS = 100_000
     CELL,  # which of those in the index this is
     MEETS,  # whether it grows in rounds
     POSTS,  # whether an environment is attached
+    SWEPT,  # the record that a sweep has come to
+    RESUMED,  # where to go after the part of a step that the prologue precedes
     # Fixed by the program.
-    ERASED_FORM,  # or 0 if it never retracts
+    PROLOGUE,  # the address of the code that runs before each part of a step, or 0
+    ERASED_FORM,  # or 0 if it never retracts or cuts
     CUTS,  # whether its events cut edges
     PROBES,  # the address from which on all code belongs to probes
     FRAME_SIZE,
@@ -105,8 +108,10 @@ STORM_RINGS = 100_000
     TABLES_PART,
     SPACE_PART,
     NEIGHBOURS_PART,
+    CONTEXT_PART,
+    SWEEP_PART,
     STATE_SIZE,
-) = range(65)
+) = range(70)
 
 
 class Memory(NamedTuple):

@@ -11,12 +11,14 @@ import numba
 
 from nlsys.engine import bytecode as op
 from nlsys.engine import (
+    context_part,
     events_part,
     frames_part,
     machine,
     neighbours_part,
     retraction,
     space_part,
+    sweep_part,
     tables_part,
 )
 from nlsys.engine import memory as at
@@ -30,6 +32,8 @@ _MODULES = {
     at.TABLES_PART: tables_part,
     at.SPACE_PART: space_part,
     at.NEIGHBOURS_PART: neighbours_part,
+    at.CONTEXT_PART: context_part,
+    at.SWEEP_PART: sweep_part,
 }
 _COMPILE = """
 import gc, sys
@@ -43,7 +47,7 @@ PART.address
 def addresses(program: Program) -> dict[int, int]:
     """Return the entries of the state that say where each needed part's code is."""
     needs = [program.state[at.FRAME_SIZE], len(program.events), program.state[at.ERASED_FORM]]
-    needs += [opcode in program.parts for opcode in (op.LOOK_UP, op.LOCATE, op.SENSE)]
+    needs += [opcode in program.parts for opcode in range(op.LOOK_UP, op.SWEEP + 1)]
     return _addresses(tuple(entry for entry, need in zip(_MODULES, needs, strict=True) if need))
 
 

@@ -2,12 +2,11 @@
 
 import math
 
-from nlsys.engine.bytecode import SAMPLE, SAMPLE_POSITION, TURTLE
+from nlsys.engine.bytecode import QUERY_ROLE, SAMPLE, SAMPLE_POSITION, TURTLE
 from nlsys.engine.memory import Words
-from nlsys.neuron import rotation
+from nlsys.neuron import roles, rotation
 from nlsys.support.jit import helper, subroutine, unsigned
 
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 # Scores this close are equal but for rounding.
 _TIE = 1e-12
 
@@ -53,6 +52,19 @@ def advance(r: Words, distance: float) -> None:
 def axis(r: Words, frame: int, which: int) -> rotation.Vector:
     q = orientation(r, frame)
     return rotation.heading(q) if which == 1 else rotation.left(q) if which == 2 else rotation.up(q)
+
+
+@helper
+def follow(r: Words, words: Words, values: int, role: int, width: int) -> None:
+    """Let the turtle pass a module of the string that may turn it, move it, or ask about it."""
+    if role == roles.TURN:
+        pitch = words[values + 1] if width > 1 else 0.0
+        turn(r, words[values], pitch, words[values + 2] if width > 2 else 0.0)
+    elif role == roles.MOVE:
+        advance(r, words[values])
+    elif role >= QUERY_ROLE:
+        x, y, z = axis(r, TURTLE, role - QUERY_ROLE) if role > QUERY_ROLE else vector(r, TURTLE)
+        put(words, values, (x + 0.0, y + 0.0, z + 0.0))
 
 
 @helper
@@ -103,7 +115,7 @@ def direction(r: Words, to: int, frame: int, spread: int) -> None:
         ahead, left, up = math.cos(share * angle / 2), side * math.sin(share * angle / 2), 0.0
     else:
         drop = share * 2 * math.sin(angle / 4) ** 2
-        away, azimuth = side * math.sqrt(drop * (2 - drop)), pair * _GOLDEN_ANGLE
+        away, azimuth = side * math.sqrt(drop * (2 - drop)), pair * rotation.GOLDEN_ANGLE
         ahead, left, up = 1 - drop, away * math.cos(azimuth), away * math.sin(azimuth)
     put(r, to, rotation.local(rotation.inverse(orientation(r, frame)), (ahead, left, up)))
 

@@ -1,4 +1,4 @@
-"""Takes cable back from behind a cone. It is compiled when a grammar first retracts.
+"""Takes cable back from behind a cone. It is compiled when a grammar first retracts or cuts.
 
 A cone's *stretch* is what lies on its path between its previous sample and itself. It holds a fork
 if a branch with a sample or a cone leaves it. Retraction eats one stretch and one edge at a time,
@@ -25,7 +25,13 @@ def _run(m: Memory, pc: int) -> int:
         _bury(m)
         m.state[at.ADDRESS] = pc + 1
         return RUNNING
-    status, m.state[at.ADDRESS] = _retract(m, pc)
+    if m.state[at.CRAMPED]:
+        status, m.state[at.ADDRESS] = at.INDEX_FULL, pc
+    elif operand(m.code, pc) == op.PRUNE:
+        _prune(m)
+        status, m.state[at.ADDRESS] = RUNNING, pc + 1
+    else:
+        status, m.state[at.ADDRESS] = _retract(m, pc)
     return status
 
 
@@ -119,6 +125,19 @@ def _erase(m: Memory, record: int) -> None:
 
 
 @helper
+def _prune(m: Memory) -> None:
+    """Erase what follows the gap on its branch: from the far end, so that children go first."""
+    record, last, depth = m.state[at.AFTER], 0, 0
+    while depth or _role(m, record) != roles.POP:
+        depth += (_role(m, record) == roles.PUSH) - (_role(m, record) == roles.POP)
+        record, last = _next(m, record), record
+    while m.state[at.AFTER] != record:
+        before = _previous(m, last)
+        _erase(m, last)
+        last = before
+
+
+@helper
 def _bury(m: Memory) -> None:
     state, links = m.state, m.links
     if state[at.LISTED]:
@@ -156,8 +175,6 @@ def _retract(m: Memory, pc: int) -> tuple[int, int]:
         return at.FAULT, pc
     if (state[at.MOVES] + 1) * (1 + FULL_FRAME) > len(m.moves):
         return at.MOVES_FULL, pc
-    if state[at.CRAMPED]:
-        return at.INDEX_FULL, pc
     # The frames of what follows name samples that are about to go.
     state[at.RECOUNT] |= _role(m, state[at.AFTER]) != roles.POP
     while True:

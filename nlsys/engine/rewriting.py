@@ -2,12 +2,14 @@
 
 A symbol with `->` arrows gets a routine that a step runs. One with `=>` arrows gets a routine that
 successors call in place of writing it. Whatever can stay in the string and be rewritten later also
-gets a probe, which asks without drawing whether any arrow could ever apply again.
+gets a probe, which asks without drawing whether any arrow could ever apply again. An
+interpretation is a routine that is called too, and writes nothing until the run is over.
 """
 
 from collections.abc import Iterator
 
 from nlsys.engine import bytecode as op
+from nlsys.engine import sweep_part, sweeps
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.probes import could_be
 from nlsys.engine.routine import Routine
@@ -25,7 +27,7 @@ from nlsys.language.checked import (
     constant_value,
 )
 from nlsys.language.diagnostics import Span
-from nlsys.language.successors import CABLE_FORM, CUTTING_FORMS, RETRACT, TAG
+from nlsys.language.successors import CABLE_FORM, CUTTING_FORMS, PRUNE, RETRACT, TAG
 from nlsys.support import symbols
 from nlsys.support.symbols import Form
 
@@ -36,6 +38,11 @@ _MARKING = (symbols.JUNCTION, symbols.SOMA)
 
 def _may_change_its_mind(rule: Rule) -> bool:
     return any(arrow.condition.volatile for arrow in rule.arrows)
+
+
+def is_swept(grammar: Grammar) -> bool:
+    """Say whether its geometry is other than that of the built-in symbols in its string."""
+    return bool(grammar.images) or grammar.angle is not None
 
 
 def _is_aimed(value: Expression) -> bool:
@@ -53,6 +60,7 @@ class Rewriting:
         self.called = {f: Routine(out, f, r) for f, r in rules.items() if r.immediate}
         self.stepped = {form: Routine(out, form, rule) for form, rule in live.items()}
         self.probed = {form: Routine(out, form, rule) for form, rule in live.items()}
+        self.images = {f: Routine(out, f, r, is_image=True) for f, r in grammar.images.items()}
         self.framed = {*live, *(event.form for event in grammar.events)}
         if out.retracts:
             self.framed.add(CABLE_FORM)
@@ -71,7 +79,7 @@ class Rewriting:
         self.out.write(op.END)
 
     def write_rules(self) -> None:
-        for form, routine in self.called.items():
+        for form, routine in (*self.called.items(), *self.images.items()):
             self._called(form, routine)
         for form, routine in self.stepped.items():
             self._stepped(form, routine)
@@ -124,7 +132,8 @@ class Rewriting:
         out = self.out
         self.take_out(form, routine.frame)
         self.successor(routine, arrow.successor)
-        if out.frame:
+        # A sweep renews the poses of a grammar with geometry of its own.
+        if out.frame == op.FULL_FRAME or (out.frame and not is_swept(self.grammar)):
             had_effect = form.name in (symbols.TURN, symbols.MOVE, *_TALLIED, *self.marking)
             out.write(op.SHIFT, routine.frame, int(had_effect))
         out.write(op.END)
@@ -134,7 +143,8 @@ class Rewriting:
         for arrow in self.choices(routine):
             self.successor(routine, arrow.successor, is_called=True)
             self.out.write(op.RETURN)
-        self.emit(form, list(range(routine.first, routine.first + form.width)))
+        if not routine.is_image:
+            self.emit(form, list(range(routine.first, routine.first + form.width)))
         self.out.write(op.RETURN)
         routine.write_lets()
 
@@ -149,6 +159,9 @@ class Rewriting:
         def conclude(without_weights: Label, plain: Label | int) -> None:
             if weighted:
                 site = routine.site(weighted, routine.name, [])
+                if routine.rule.is_normalised:
+                    out.write(op.NORMALISE)
+                    plain = 0
                 out.write(op.PICK, without_weights, plain, site=site)
             else:
                 out.write(op.JUMP, without_weights)
@@ -166,6 +179,7 @@ class Rewriting:
         conclude(stays, 0)
         for arrow, start in starts:
             out.place(start)
+            out.count(arrow.span, op.DRAWING if routine.is_image else out.constant(1))
             yield arrow
         out.place(stays)
 
@@ -192,7 +206,13 @@ class Rewriting:
         if item.form == RETRACT:
             self._retract(routine, item.span, *values)
             return
-        callee = self.called.get(item.form)
+        if item.form == PRUNE:
+            self.out.write(op.PRUNE)
+            return
+        callee = (self.images if routine.is_image else self.called).get(item.form)
+        if callee is None and routine.is_image:
+            self._draw(item.form, values)
+            return
         if callee is None:
             self.emit(item.form, values, any(map(_is_aimed, item.arguments)))
             return
@@ -202,6 +222,17 @@ class Rewriting:
         self.out.write(
             opcode, callee.start, routine.first, saved, callee.first, len(values), *values
         )
+
+    def _draw(self, form: Form, values: list[int]) -> None:
+        out = self.out
+        with out.skipped(op.JUMP_UNLESS, op.DRAWING):
+            out.write(op.EMIT, out.form(form), *values)
+        if form.name in (symbols.PUSH, symbols.POP):
+            out.write(op.PUSH if form.name == symbols.PUSH else op.POP, op.POSE)
+        elif form.name in (symbols.TURN, symbols.MOVE):
+            sweeps.write(
+                out, sweep_part.TURN if form.name == symbols.TURN else sweep_part.ADVANCE, *values
+            )
 
     def _retract(self, routine: Routine, span: Span, length: int) -> None:
         out, done, (sample, move, turn) = self.out, Label(), CUTTING_FORMS
@@ -233,3 +264,5 @@ class Rewriting:
             out.write(op.PUSH if form.name == symbols.PUSH else op.POP, out.frame)
         if self.has_notes(form) or (out.frame == op.FULL_FRAME and form.name in self.marking):
             out.write(op.NOTE)
+        if image := self.images.get(form):
+            out.write(op.CALL, image.start, 0, 0, image.first, len(values), *values)

@@ -1,15 +1,15 @@
 """Compiles the expressions of one routine: the axiom, a rule, or a rule's probe.
 
 A routine's registers begin with all that must outlast a call to another: its arguments, the
-turtle's frame and the notes of its module, and a mark and a value for each `let`. The rest are
-scratch.
+turtle's frame, the notes and the contexts of its module, and a mark and a value for each `let`. The
+rest are scratch.
 """
 
 from nlsys.engine import arithmetic, asking
 from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.bytecode import Site
-from nlsys.engine.store import CHILDREN, MODULE_NOTES, SAMPLE_NOTES, WRITTEN
+from nlsys.engine.store import CHILDREN, MODULE_NOTES, PIECE, SAMPLE_NOTES, WRITTEN
 from nlsys.language import queries
 from nlsys.language.checked import (
     ARGUMENT,
@@ -31,7 +31,7 @@ from nlsys.language.checked import (
 )
 from nlsys.language.diagnostics import Span
 from nlsys.language.primitives import Bounds
-from nlsys.support.symbols import POP, PUSH, SAMPLE, VECTOR, Form
+from nlsys.support.symbols import POP, PUSH, SAMPLE, SOMA, VECTOR, Form
 
 _BINARY = {
     "+": op.ADD, "-": op.SUBTRACT, "*": op.MULTIPLY, "/": op.DIVIDE, "unit": op.DIVIDE,
@@ -64,24 +64,31 @@ def width_of(expression: Expression) -> int:
     return 3 if expression.type == VECTOR else 1
 
 
-def notes_in(form: Form) -> int:
+def notes_in(form: Form, indexed: bool) -> int:
+    if indexed and form.name in (SAMPLE, SOMA):
+        return PIECE + 1
     return SAMPLE_NOTES if form.name in (SAMPLE, PUSH, POP) else MODULE_NOTES
 
 
 class Routine:
     """Without a form it has no module: it is the axiom, a shared clock's rate, or a phase's end."""
 
-    def __init__(self, out: Assembler, form: Form | None, rule: Rule) -> None:
-        self.out, self.form, self.rule = out, form, rule
+    def __init__(
+        self, out: Assembler, form: Form | None, rule: Rule, is_image: bool = False
+    ) -> None:
+        self.out, self.form, self.rule, self.is_image = out, form, rule, is_image
+        self._frame_size = op.POSE if is_image else out.frame
         self.name = rule.span.text.partition("(")[0].strip()
         self.start = Label()
         self.first = len(out.registers)
         self._values: dict[Expression, list[int]] = {}
         self._values |= {each: out.fresh(width_of(each)) for each in rule.arguments}
         self.frame = len(out.registers)
-        out.fresh(out.frame if form else 0)
+        out.fresh(self._frame_size if form else 0)
         self.notes = len(out.registers)
-        out.fresh(notes_in(form) if form and out.frame == op.FULL_FRAME else 0)
+        out.fresh(notes_in(form, out.indexed) if form and self._frame_size == op.FULL_FRAME else 0)
+        around = (variable for each in rule.contexts for variable in each.variables)
+        self._values |= {each: out.fresh(width_of(each)) for each in around}
         self.loaded = len(out.registers) - self.first
         self._marks = dict(zip(rule.lets, out.fresh(len(rule.lets)), strict=True))
         self._values |= {let: out.fresh(width_of(let)) for let in rule.lets}
@@ -100,8 +107,8 @@ class Routine:
         """Begin the code for a module that a successor is about to write."""
         out, needs = self.out, needs_of_rule(self.rule)
         out.place(self.start, self.rule.span)
-        if out.frame and needs - {ARGUMENT, DRAW}:
-            out.write(op.COPY, self.frame, op.TURTLE, out.frame)
+        if self._frame_size and needs - {ARGUMENT, DRAW}:
+            out.write(op.COPY, self.frame, op.TURTLE, self._frame_size)
         if "age" in needs:
             out.write(op.MOVE, self.notes + WRITTEN, op.TIME)
         self._forget_lets()
@@ -172,7 +179,7 @@ class Routine:
 
     def check_positions(self, registers: list[int]) -> None:
         """Check a position that is passed on as it is. Arithmetic fails by itself on overflow."""
-        frames = (op.TURTLE, self.frame) if self.form and self.out.frame else (op.TURTLE,)
+        frames = (op.TURTLE, self.frame) if self.form and self._frame_size else (op.TURTLE,)
         for register in registers:
             if any(0 <= register - frame < 3 for frame in frames):
                 site = self.site(self.rule.span, "position", [])

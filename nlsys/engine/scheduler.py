@@ -34,9 +34,12 @@ def act(m: Memory, pc: int) -> tuple[int, int]:
         r[op.BORN] = r[op.RING]
         _tick(m)
         return RUNNING, a
-    if opcode == op.ANSWER:
-        state[at.COLUMN] = op.REPLY
-        return RUNNING, _begin_pass(m, pc + 1)
+    if opcode == op.VISIT:
+        state[at.COLUMN] = a
+        return RUNNING, _begin_pass(m, pc + 2)
+    if opcode == op.PROCEED:
+        state[at.COLUMN] = op.ENTRY
+        return RUNNING, _begin_pass(m, state[at.RESUMED])
     if opcode == op.MEET:
         return at.MEETING if state[at.MEETS] and r[op.NOW] >= r[op.STOP] else RUNNING, pc + 1
     if opcode == op.POST:
@@ -115,9 +118,10 @@ def _begin_part(m: Memory, until: float, then: int) -> int:
     r[op.DT], r[op.BORN] = r[op.STRIDE] if is_whole else until - r[op.NOW], until
     r[op.STEP] = steps
     r[op.ENDS_STEP] = until == (steps + 1) * r[op.STRIDE] or bool(m.state[at.IS_LAST_PART])
-    if until > r[op.NOW]:
-        return _begin_pass(m, then)
-    return then
+    if until <= r[op.NOW]:
+        return then
+    m.state[at.RESUMED] = then
+    return m.state[at.PROLOGUE] or _begin_pass(m, then)
 
 
 @helper

@@ -48,13 +48,21 @@ def string_in(words: Words, used: int, cones: Links, program: Program, origin: P
     forms, growing = program.forms, growing[:count]
     if any(origin):
         # The string stands alone, so it begins with the way there, and with turning back.
-        x, y, z = origin
-        yaw, pitch = math.atan2(y, x), math.atan2(-z, math.hypot(x, y))
-        way = np.array([yaw, pitch, math.hypot(x, y, z), 0, -pitch, -yaw, 0]) + 0.0
-        codes = np.concatenate([np.array([0, 1, 0, 0], np.uint16) + len(forms), codes])
-        values, growing = np.concatenate([way, values]), growing + 4
-        forms += (Form(TURN, NUMBER * 2), Form(MOVE, NUMBER))
-    return String(forms, codes, values, program.labels, growing)
+        way, numbers = _way_to(origin, program.angle is not None)
+        codes = np.concatenate([np.arange(len(way), dtype=np.uint16) + len(forms), codes])
+        values, growing = np.concatenate([np.array(numbers) + 0.0, values]), growing + len(way)
+        forms += way
+    return String(forms, codes, values, program.labels, growing, program.angle)
+
+
+def _way_to(origin: Point, is_classic: bool) -> tuple[tuple[Form, ...], list[float]]:
+    x, y, z = origin
+    yaw, pitch, distance = math.atan2(y, x), math.atan2(-z, math.hypot(x, y)), math.hypot(x, y, z)
+    if is_classic:
+        yaw, pitch = math.degrees(yaw), math.degrees(pitch)
+        return tuple(Form(name, NUMBER) for name in "+&f^-"), [yaw, pitch, distance, pitch, yaw]
+    turn = Form(TURN, NUMBER * 2)
+    return (turn, Form(MOVE, NUMBER), turn, turn), [yaw, pitch, distance, 0, -pitch, -yaw, 0]
 
 
 @kernel

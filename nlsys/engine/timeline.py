@@ -11,13 +11,15 @@ from contextlib import contextmanager
 from nlsys.engine import asking
 from nlsys.engine import bytecode as op
 from nlsys.engine.assembler import Label
+from nlsys.engine.contexts import Contexts
 from nlsys.engine.ranges import Range, Ranges
 from nlsys.engine.rewriting import Rewriting
 from nlsys.engine.routine import IN_FRAME, Routine
 from nlsys.engine.store import EDGE
+from nlsys.engine.sweeps import Sweep
 from nlsys.language import queries
 from nlsys.language.checked import DRAW, Event, Expression, Phase, Rule, constant_value
-from nlsys.language.successors import CUTTING_FORMS
+from nlsys.language.successors import CUT, CUTTING_FORMS
 from nlsys.support.symbols import Form
 
 # Draws that may be turned down in a row before a shared clock's ring is given up.
@@ -32,13 +34,18 @@ def varying(event: Event) -> set[str]:
 
 
 class Timeline:
-    def __init__(self, rewriting: Rewriting) -> None:
+    def __init__(self, rewriting: Rewriting, is_posed: bool) -> None:
+        """`is_posed` says whether anything in a step asks about the turtle's pose."""
         self.rewriting, self.out, self.grammar = rewriting, rewriting.out, rewriting.grammar
         self.events = list(enumerate(self.grammar.events))
         self.site_entries: dict[Form, Label] = {e.form: Label() for _, e in self.events}
         self.top, self._weighing, self._plan = Label(), Label(), Label()
         self._firing = [Label() for _ in self.events]
         self._weighed, self._is_frozen = self.out.fresh(2)
+        self.contexts, self.sweep = Contexts(self.out, rewriting.stepped), Sweep(self.out)
+        # As in L-Py, a classic query module is filled only when the next step begins.
+        self._sweeps_early = is_posed and self.grammar.angle is not None
+        self._sweeps_late = is_posed and bool(self.grammar.images)
 
     def write_start(self) -> None:
         if self.grammar.phases:
@@ -58,8 +65,9 @@ class Timeline:
         self._settle()
         self._change_phase()
         if self.grammar.messages:
-            for opcode in (op.MEET, op.ANSWER, op.POST):
-                out.write(opcode)
+            out.write(op.MEET)
+            out.write(op.VISIT, op.REPLY)
+            out.write(op.POST)
         out.place(replan)
         if self.events:
             self._weigh_sites(is_frozen=False)
@@ -78,15 +86,29 @@ class Timeline:
         if self.events:
             self._write_weighing()
 
+    def write_prologue(self) -> int:
+        """Write what must see the string just before a step, and return its address, or 0."""
+        out, address = self.out, self.out.place().address
+        if self._sweeps_early:
+            self.sweep.call()
+        if self.contexts:
+            out.write(op.VISIT, op.MATCHING)
+        if len(out.code) == address:
+            return 0
+        out.write(op.PROCEED)
+        return address
+
     def write_firings(self) -> None:
         for index, event in self.events:
             self._write_firing(index, event)
 
     def _settle(self) -> None:
-        if self.out.frame:
+        if self.out.frame and self.grammar.angle is None:
             self.out.write(op.SETTLE)
-        if self.out.retracts:
+        if self.out.retracts or CUT in self.grammar.rules:
             self.out.write(op.BURY)
+        if self._sweeps_late:
+            self.sweep.call()
         if self.out.indexed:
             asking.commit(self.out)
 

@@ -65,8 +65,10 @@ class Index:
             self._pieces = _enlarged(self._pieces, len(self._pieces), _GROWTH * len(self._pieces))
         if header[at.BLOCK_ROOM] - header[at.USED_BLOCKS] < at.MARGIN:
             self._blocks = _enlarged(self._blocks, len(self._blocks), _GROWTH * len(self._blocks))
-        if header[at.CHANGE_ROOM] - header[at.CHANGES] < at.MARGIN:
-            self._pending = np.concatenate([self._pending, np.zeros_like(self._pending)])
+        changes = header[at.CHANGES]
+        if header[at.CHANGE_ROOM] - changes - header[at.USED] < at.MARGIN:
+            pending, self._pending = self._pending, np.zeros(_GROWTH * len(self._pending), np.int32)
+            self._pending[:changes] = pending[:changes]
         self._publish()
         if 2 * header[at.TAKEN] > header[at.SLOTS]:
             # Cells that retraction has emptied keep their slots until now, and may make room.

@@ -71,7 +71,7 @@ ALIVE, SEEN_BY_OWN, SEEN_BY_OTHERS, FILED = 1, 2, 4, 8
 # A block is a key, the next block's first word plus a count, and entries. Only a cell's first is
 # ever part full. A slot of the table is the upper half of a key, and the number of that block.
 KEY, LINK, ENTRIES, BLOCK = 0, 1, 2, 8
-# No instruction uses up more pieces, blocks or changes than this.
+# No instruction lays more pieces than this.
 MARGIN = 8
 _MOST_CELLS = 2.0**40
 _LOWER = 2**32 - 1
@@ -80,7 +80,9 @@ _LOWER = 2**32 - 1
 @helper
 def is_cramped(index: int) -> bool:
     h = integers_at(index)
-    spare = min(h[ROOM] - h[USED], h[BLOCK_ROOM] - h[USED_BLOCKS], h[CHANGE_ROOM] - h[CHANGES])
+    # One instruction may erase every piece.
+    changes = h[CHANGE_ROOM] - h[CHANGES] - h[USED]
+    spare = min(h[ROOM] - h[USED], h[BLOCK_ROOM] - h[USED_BLOCKS], changes)
     return spare < MARGIN or 2 * h[TAKEN] > h[SLOTS]
 
 

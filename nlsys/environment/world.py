@@ -9,8 +9,7 @@ from nlsys.environment.grids import replenish
 from nlsys.environment.index import Index
 from nlsys.environment.packing import Packed
 from nlsys.language.declared import Resource
-from nlsys.language.diagnostics import Diagnostic, quoted
-from nlsys.support.errors import GrammarError
+from nlsys.language.diagnostics import Diagnostic, quoted, refusal
 
 
 class World:
@@ -30,7 +29,7 @@ class World:
                 place = first.span.seen_from(each.span)
                 message = f"the resource {quoted(each.name)} differs from that on {place}"
                 help = "cells that grow together share it, so declare it alike"
-                raise GrammarError(str(Diagnostic(each.span, message, help)))
+                raise refusal(Diagnostic(each.span, message, help))
 
     def close_round(self, elapsed: float) -> None:
         """Let every cell see what all have done."""

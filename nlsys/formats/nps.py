@@ -4,7 +4,9 @@ The closing line catches a file that was cut off, even within a name. The count 
 an edit that would shift the growing positions. docs/formats.md gives the layout.
 """
 
+import math
 import re
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -14,32 +16,38 @@ from nlsys.formats.json_values import excerpt, parse
 from nlsys.formats.nps_modules import Text, read_modules
 from nlsys.formats.stamp import check_version, provenance_json, read_provenance
 from nlsys.neuron.provenance import Provenance
-from nlsys.neuron.string import String
-from nlsys.support.text import counted, tidy
+from nlsys.neuron.string import String, angle_of, drawn, with_image
+from nlsys.support.text import counted, number_text, tidy
 
 # About fifty million modules.
 MAX_BYTES = 1 << 30
 
-_VERSION = 1
+_VERSION = 2
 _TITLE = re.compile(r"\s*#\s*nlsys\s+string\s+([0-9]{1,9})[^\S\n]*$", re.MULTILINE)
 _FIELD = re.compile(r"\s*#[^\S\n]*(\w+):[^\S\n]*(.*)")
 _CLOSING = re.compile(r"#\s*end\b\s*")
 _WORD = re.compile(r"\S+")
 _COUNT = re.compile(r"[0-9]{1,18}")
-_KEYS = ("provenance", "modules", "growing")
+_DRAWN = re.compile(r"#\s*drawn\b")
+_KEYS = ("modules", "growing")
+
+Fields = dict[str, re.Match[str]]
 
 
 def dumps(string: String, provenance: Provenance | None) -> str:
-    """Return the text of a file. Its one line without `#` is the string as it is printed."""
-    lines = [
-        f"# nlsys string {_VERSION}",
-        f"# provenance: {provenance_json(provenance)}",
-        f"# modules: {len(string)}",
-        " ".join(["# growing:", *map(str, string.growing.tolist())]),
-        str(string),
-        "# end\n",
-    ]
-    return "\n".join(lines)
+    """Return the text of a file. Its first line without `#` is the string as it is printed."""
+    angle, image = angle_of(string), drawn(string)
+    # The lowest version that can hold it, so that older releases open what they can.
+    version = 1 if angle is None and image is string else _VERSION
+    lines = [f"# nlsys string {version}", f"# provenance: {provenance_json(provenance)}"]
+    lines += [] if angle is None else [f"# classic: {number_text(angle)}"]
+    lines += _block(string) + ([] if image is string else ["# drawn", *_block(image)])
+    return "\n".join([*lines, "# end\n"])
+
+
+def _block(string: String) -> list[str]:
+    growing = " ".join(["# growing:", *map(str, string.growing.tolist())])
+    return [f"# modules: {len(string)}", growing, str(string)]
 
 
 def loads(text: str, source: str) -> tuple[String, Provenance | None]:
@@ -52,8 +60,28 @@ def loads(text: str, source: str) -> tuple[String, Provenance | None]:
     if first is None or first[0] != "#":
         return read_modules(file, 0, len(text), np.empty(0, np.int64), bare=True), None
 
-    fields, start = _header(file, first.start())
+    title = _TITLE.match(text)
+    if title is None:
+        file.fail(first.start(), "not an .nps file: expected '# nlsys string 1' or a bare string")
+    check_version(int(title[1]), _VERSION, file.place(title.start(1)))
+    fields, start = _header(file, title.end(), ("provenance", *_KEYS, "classic"))
     stop = text.find("#", start)
+    image = _DRAWN.match(text, stop) if stop >= 0 and "classic" not in fields else None
+    image_fields, image_start = _header(file, image.end(), _KEYS) if image else (fields, start)
+    end = _end(file, image_start)
+    stamp = _needed(file, fields, "provenance", start)
+    line, column = file.locate(stamp.start(2))
+    value = parse(stamp[2], source, line, column)
+    provenance = read_provenance(value._replace(source=f"{source}:{line}:{column}"))
+    string = _string(file, fields, start, stop)
+    if image:
+        string = with_image(string, _string(file, image_fields, image_start, end))
+    return string, provenance
+
+
+def _end(file: Text, start: int) -> int:
+    """Return where the closing line begins."""
+    text, stop = file.text, file.text.find("#", start)
     closing = _CLOSING.match(text, stop) if stop >= 0 else None
     if closing is None and (stop < 0 or text.find("\n", stop) < 0):
         file.fail(len(text), "the closing line '# end' is missing; is the file cut off?")
@@ -61,44 +89,53 @@ def loads(text: str, source: str) -> tuple[String, Provenance | None]:
         file.fail(stop, "expected '# end', or a header line such as '# modules: 12'")
     if closing.end() < len(text):
         file.fail(closing.end(), "text follows '# end', but a file holds only one string")
-    for key in _KEYS:
-        if key not in fields:
-            file.fail(start, f"the header lacks the line '# {key}: ...'")
+    return stop
 
-    line, column = file.locate(fields["provenance"].start(2))
-    stamp = parse(fields["provenance"][2], source, line, column)
-    provenance = read_provenance(stamp._replace(source=f"{source}:{line}:{column}"))
-    counts = _whole_numbers(file, fields["modules"])
+
+def _needed(file: Text, fields: Fields, key: str, start: int) -> re.Match[str]:
+    if key not in fields:
+        file.fail(start, f"the header lacks the line '# {key}: ...'")
+    return fields[key]
+
+
+def _string(file: Text, fields: Fields, start: int, stop: int) -> String:
+    modules, growing = (_needed(file, fields, key, start) for key in _KEYS)
+    counts = _whole_numbers(file, modules)
     if len(counts) != 1:
-        file.fail(fields["modules"].start(2), "expected one number, the count of modules")
-    string = read_modules(file, start, stop, _growing(file, fields["growing"]), bare=False)
+        file.fail(modules.start(2), "expected one number, the count of modules")
+    angle = _angle(file, fields["classic"]) if "classic" in fields else None
+    string = read_modules(file, start, stop, _growing(file, growing), bare=False, angle=angle)
     if len(string) != counts[0]:
         file.fail(
-            fields["modules"].start(2),
+            modules.start(2),
             f"the header counts {counted(counts[0], 'module')}, but the string has "
-            f"{len(string):,}; if you edited it, delete the lines that start with '#'",
+            f"{len(string):,}"
+            + "; if you edited it, delete the lines that start with '#'"
+            * (angle is None),
         )
     if len(string.growing) and string.growing[-1] >= len(string):
         cause = f"position {string.growing[-1]} is past the end of the string; the first is 0"
-        file.fail(fields["growing"].start(2), cause)
-    return string, provenance
+        file.fail(growing.start(2), cause)
+    return string
 
 
-def _header(file: Text, first: int) -> tuple[dict[str, re.Match[str]], int]:
-    """Return the header's lines by key, and where it ends."""
-    title = _TITLE.match(file.text)
-    if title is None:
-        file.fail(first, f"not an .nps file: expected '# nlsys string {_VERSION}' or a bare string")
-    check_version(int(title[1]), _VERSION, file.place(title.start(1)))
-    fields: dict[str, re.Match[str]] = {}
-    end = title.end()
-    while field := _FIELD.match(file.text, end):
-        if field[1] not in _KEYS:
+def _angle(file: Text, field: re.Match[str]) -> float:
+    with suppress(ValueError):
+        if math.isfinite(angle := float(field[2])):
+            return angle
+    file.fail(field.start(2), f"expected an angle in degrees, found {excerpt(field[2])}")
+
+
+def _header(file: Text, start: int, keys: tuple[str, ...]) -> tuple[Fields, int]:
+    """Return a header's lines by key, and where it ends."""
+    fields: Fields = {}
+    while field := _FIELD.match(file.text, start):
+        if field[1] not in keys:
             file.fail(field.start(1), f"unknown header line {excerpt(field[1])}")
         if field[1] in fields:
             file.fail(field.start(1), f"the header gives '{field[1]}' twice")
-        fields[field[1]], end = field, field.end()
-    return fields, end
+        fields[field[1]], start = field, field.end()
+    return fields, start
 
 
 def _whole_numbers(file: Text, field: re.Match[str]) -> list[int]:

@@ -20,10 +20,16 @@ _NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 # Every character but white space falls into some match, so nothing is skipped unseen.
 _MODULE = re.compile(
     rf"""(?P<bracket>[\[\]])
-    | (?P<name>\??{_NAME})
+    | (?P<name>\??{_NAME}|%)
       (?: \( (?P<plain>[-+.,e0-9]++) \)
         | \( (?P<mixed>(?:[^()]++ | \([^()]*+\))*+) \)
         | (?![\w(]) )
+    | \S""",
+    re.VERBOSE,
+)
+_CLASSIC = re.compile(
+    r"""(?P<bracket>[\[\]])
+    | (?P<name>\?[PHLU]|[^\s()]) (?: \( (?P<plain>[-+.,e0-9]++) \) | \( (?P<mixed>[^()]*+) \) )?
     | \S""",
     re.VERBOSE,
 )
@@ -73,14 +79,23 @@ class Text(NamedTuple):
 
 
 def read_modules(
-    file: Text, start: int, stop: int, growing: NDArray[np.int64], *, bare: bool
+    file: Text,
+    start: int,
+    stop: int,
+    growing: NDArray[np.int64],
+    *,
+    bare: bool,
+    angle: float | None = None,
 ) -> String:
-    """Return the string between two offsets. A `bare` one breaks lines only within brackets."""
-    reader = _Reader(file)
+    """Return the string between two offsets. A `bare` one breaks lines only within brackets.
+
+    One with an angle is in the classic notation.
+    """
+    reader = _Reader(file, is_classic=angle is not None)
     known, codes, values = reader.known, array("H"), array("d")
     opened = array("q")
     ending = start
-    for match in _MODULE.finditer(file.text, start, stop):
+    for match in (_MODULE if angle is None else _CLASSIC).finditer(file.text, start, stop):
         bracket, name, plain, mixed = match.groups()
         if bare and not opened:
             # `nlsys grow -n` prints a neuron a line, and these must not merge into one.
@@ -110,15 +125,15 @@ def read_modules(
         file.fail(opened[-1], "this '[' is never closed")
     return String(
         list(reader.forms), np.array(codes, np.uint16), np.array(values, np.float64),
-        list(reader.labels), growing,
+        list(reader.labels), growing, angle,
     )  # fmt: skip
 
 
 class _Reader:
     """Reads single modules with every check, and remembers their forms and choices."""
 
-    def __init__(self, file: Text) -> None:
-        self.file = file
+    def __init__(self, file: Text, is_classic: bool) -> None:
+        self.file, self._is_classic = file, is_classic
         self.forms: dict[Form, int] = {}
         self.labels: dict[str, int] = {}
         self.known: dict[tuple[str, int], int] = {}
@@ -133,10 +148,11 @@ class _Reader:
         types, numbers = "", list[float]()
         if match["plain"] or match["mixed"] is not None:
             types, numbers = self._arguments(name, match.end("name") + 1, match.end() - 1)
-        if name in _SIGNATURES and not re.fullmatch(_SIGNATURES[name][0], types):
-            self.file.fail(at, f"{name} takes {_SIGNATURES[name][1]}, found {excerpt(match[0])}")
+        wanted, words = ("n*", "numbers") if self._is_classic else _SIGNATURES.get(name, (".*", ""))
+        if not re.fullmatch(wanted, types):
+            self.file.fail(at, f"{name} takes {words}, found {excerpt(match[0])}")
         sizes = numbers[3 * types.count(symbols.VECTOR) :][:3]
-        if name in _SIZED and min(sizes, default=0) < 0:
+        if name in _SIZED and not self._is_classic and min(sizes, default=0) < 0:
             self.file.fail(at, f"a radius or length cannot be negative: {excerpt(match[0])}")
         if name == symbols.ARBOR and not (
             numbers[0].is_integer() and 0 <= numbers[0] <= symbols.MAX_KIND

@@ -22,6 +22,7 @@ Value = float | bool | str | tuple[float, float, float]
 # What a value can depend on, beside the queries.
 DRAW, ARGUMENT, LOOK = "a draw", "an argument", "a look around"
 REPLY, NEIGHBOURS, RESOURCE, GRADIENT = "a reply", "other cable", "a resource", "a gradient"
+CONTEXT = "a context"
 
 
 class Expression:
@@ -210,6 +211,35 @@ class Arrow:
     successor: list[Item]
 
 
+class Wanted(NamedTuple):
+    """A module or a bracket of a context, and the variables that take its leading values."""
+
+    name: str
+    variables: list[Variable]
+    widths: range
+    """How many values the module may have."""
+
+
+class Ignored(NamedTuple):
+    """The symbols that contexts pass over: these, or all but these."""
+
+    names: frozenset[str] = frozenset()
+    is_inverted: bool = False
+
+
+class Surroundings(NamedTuple):
+    """What a production wants on either side of its module, in the string before the step."""
+
+    left: list[Wanted]
+    right: list[Wanted]
+    ignored: Ignored
+    matched: Variable
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [self.matched, *(x for each in (*self.left, *self.right) for x in each.variables)]
+
+
 @dataclass(eq=False)
 class Rule:
     """All the productions of one form of a symbol, as one list of arrows."""
@@ -219,6 +249,9 @@ class Rule:
     arguments: list[Variable]
     lets: list[Let] = field(default_factory=list)
     arrows: list[Arrow] = field(default_factory=list)
+    contexts: list[Surroundings] = field(default_factory=list)
+    is_normalised: bool = False
+    """Whether the weights that match are divided by their sum."""
 
 
 @dataclass(eq=False)
@@ -285,7 +318,13 @@ class Grammar:
     placement: Placement | None
     reaches: list[float]
     """The distances within which it asks for cable, where those are constant."""
+    images: dict[Form, Rule]
+    """The interpretations."""
+    angle: float | None
+    """In the classic notation, the degrees of a turn that gives none; else None."""
     warnings: list[Diagnostic]
+    idle: list[Diagnostic]
+    """Further warnings, of what has no effect."""
 
     @property
     def all_rules(self) -> list[Rule]:

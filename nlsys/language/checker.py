@@ -3,21 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from nlsys.language import doubts, messages, primitives, syntax
-from nlsys.language.checked import UNKNOWN, Event, Grammar, Item, Rule, constant_value
+from nlsys.language import classic, doubts, idle, images, messages, primitives, syntax
+from nlsys.language.checked import Grammar, Item, Value, constant_value
 from nlsys.language.declared import Placement
 from nlsys.language.diagnostics import Report, Span
-from nlsys.language.events import check_cable_event, check_event
 from nlsys.language.expressions import Expressions
 from nlsys.language.files import File
 from nlsys.language.folding import PERHAPS, POISON, Builder
-from nlsys.language.names import Context, Names, Scope, Symbol
+from nlsys.language.names import Context, Names, Scope
 from nlsys.language.params import Params
 from nlsys.language.phases import check_phases
-from nlsys.language.rules import Rules
-from nlsys.language.successors import CABLE_FORM, RETRACT, TAG, Successors
+from nlsys.language.reach import check_reachable
+from nlsys.language.successors import RETRACT, TAG, Successors
 from nlsys.support.errors import SettingError
-from nlsys.support.symbols import MAILBOX, NUMBER, Form
+from nlsys.support.symbols import NUMBER
 
 _CLOCK = {
     "steps": ("the number of steps", primitives.COUNT),
@@ -52,7 +51,8 @@ def check(
     placement = _placement(names.main, params.expressions, place)
     successors = Successors(params.expressions, messages.check_formats(names, params.expressions))
     axiom, span = _axiom(names.main, successors, needs_axiom)
-    rules, events = _rules(names, successors)
+    reached = check_reachable(names, successors)
+    rules = reached.rules
     if successors.tagged and TAG.name in names.symbols:
         message = "this is the built-in 'tag', but another file has a symbol of that name"
         report.error(successors.tagged, message, "rename that symbol")
@@ -65,7 +65,7 @@ def check(
         axiom=axiom,
         axiom_span=span,
         rules=rules,
-        events=events,
+        events=reached.events,
         phases=phases,
         counted=sorted(params.build.counted),
         retracts=RETRACT in successors.forms,
@@ -74,10 +74,25 @@ def check(
         declared=declared,
         placement=placement,
         reaches=params.build.reaches,
+        images=reached.images,
+        angle=_angle(names.main, values, report),
         warnings=[],
+        idle=[],
     )
+    images.check_questions(grammar, report)
+    report.stop_if_failed()
     doubts.warn(grammar, names, params.expressions)
-    return replace(grammar, warnings=report.warnings)
+    unused = idle.find(names, params.asked, reached.written) if needs_axiom else []
+    return replace(grammar, warnings=report.warnings, idle=unused)
+
+
+def _angle(main: Scope, values: dict[str, Value], report: Report) -> float | None:
+    if not main.file.is_classic:
+        return None
+    angle = values.get("angle", classic.ANGLE)
+    if not isinstance(angle, float):
+        report.error(main.params["angle"].name.span, "the angle must be a number", "give degrees")
+    return angle if isinstance(angle, float) else 0.0
 
 
 def _check_definitions(names: Names, expressions: Expressions) -> None:
@@ -135,45 +150,3 @@ def _axiom(main: Scope, successors: Successors, needed: bool) -> tuple[list[Item
         first = next(iter(main.symbols), "t(10) u'(1)")
         report.error(span, "the grammar has no axiom", f"say what it starts from: axiom {first}")
     return [], span
-
-
-def _rules(names: Names, successors: Successors) -> tuple[dict[Form, Rule], list[Event]]:
-    """Check productions outward from the axiom, as each symbol's first use gives it its types."""
-    checker = Rules(successors)
-    rules: dict[Form, Rule] = {}
-    events: dict[tuple[syntax.Event, Form], Event | None] = {}
-    seen = set()
-
-    def visit(form: Form, symbol: Symbol, reached: int) -> None:
-        seen.add(form.name)
-        if symbol.productions:
-            rules[form] = checker.check(form, symbol, reached)
-        elif message := successors.formats.get(form.name):
-            rules[form] = message.rule
-        for node, scope in symbol.events:
-            events[node, form] = check_event(node, scope, form, symbol.heads[0], checker, reached)
-
-    def follow() -> None:
-        while successors.fresh:
-            form = successors.fresh.popleft()
-            if form.name in names.symbols:
-                visit(form, names.symbols[form.name], successors.forms[form])
-
-    follow()
-    for node, scope in names.cable_events:
-        events[node, CABLE_FORM] = check_cable_event(node, scope, checker)
-    follow()
-    reachable = dict(rules), [event for event in events.values() if event]
-    for name, symbol in names.symbols.items():
-        if not symbol.heads or name in seen:
-            continue
-        form = Form(name, UNKNOWN * len(symbol.heads[0].arguments))
-        if message := successors.formats.get(name):
-            form = message.form
-        elif name.startswith(MAILBOX):
-            if symbol.home and not symbol.message:
-                messages.unknown_message(symbol.name, symbol.home, successors.build)
-            continue
-        visit(form, symbol, PERHAPS)
-        follow()
-    return reachable

@@ -122,7 +122,13 @@ class Report:
     def stop_if_failed(self, ending: str = "") -> None:
         if self._errors:
             found = sorted([*self._errors.values(), *self._warnings.values()], key=_place)
-            raise GrammarError("\n\n".join(map(str, found)) + ending)
+            raise refusal(*found, ending=ending)
+
+
+def refusal(*diagnostics: Diagnostic, ending: str = "") -> GrammarError:
+    error = GrammarError("\n\n".join(map(str, diagnostics)) + ending)
+    error.diagnostics = diagnostics
+    return error
 
 
 def _place(diagnostic: Diagnostic) -> tuple[str, int]:

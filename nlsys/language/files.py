@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nlsys.language import syntax
+from nlsys.language import classic, syntax
 from nlsys.language.diagnostics import Report, Source, quoted
 from nlsys.language.parser import parse
 from nlsys.language.shipped import shipped_grammars
@@ -26,6 +26,7 @@ class File:
     """Every file that it uses, directly or not, each after those that it uses in turn."""
     incomplete: bool = False
     """Whether a `use` failed, so that an unknown name may not be the author's mistake."""
+    is_classic: bool = False
 
     @property
     def with_uses(self) -> list["File"]:
@@ -55,7 +56,9 @@ class _Loader:
         self.open: list[File] = []
 
     def load(self, source: Source, path: Path | None) -> File:
-        file = File(source, path, parse(source, self.report))
+        is_classic = classic.is_classic(source.text)
+        statements = (classic.parse if is_classic else parse)(source, self.report)
+        file = File(source, path, statements, is_classic=is_classic)
         self.loaded[os.path.realpath(path) if path else ""] = file
         self.open.append(file)
         for statement in file.statements:
@@ -63,6 +66,10 @@ class _Loader:
                 file.incomplete = True
             elif isinstance(statement, syntax.Use):
                 used = self._use(statement, path.parent if path else Path())
+                if used and used.is_classic:
+                    message = "a file in the classic notation cannot be used by another"
+                    self.report.error(statement.span, message, "grow it on its own")
+                    used = None
                 file.incomplete |= used is None or used.incomplete
                 if used:
                     file.uses += [each for each in used.with_uses if each not in file.uses]

@@ -27,10 +27,14 @@ class Symbol:
     """The file that holds its productions."""
     events: list[tuple[syntax.Event, "Scope"]] = field(default_factory=list)
     message: tuple[syntax.Message, "Scope"] | None = None
+    interpretations: list[syntax.Interpretation] = field(default_factory=list)
+    interpreter: "Scope | None" = None
+    """The file that holds those."""
 
     @property
     def heads(self) -> list[syntax.Module]:
-        return [each.head for each in (*self.productions, *(event for event, _ in self.events))]
+        events = (event for event, _ in self.events)
+        return [each.head for each in (*self.productions, *events, *self.interpretations)]
 
 
 @dataclass(eq=False)
@@ -49,6 +53,7 @@ class Scope:
     clock: dict[str, syntax.Clock] = field(default_factory=dict)
     phases: dict[str, syntax.Phase] = field(default_factory=dict)
     phase_of: dict[syntax.Production, syntax.Name] = field(default_factory=dict)
+    filters: list[syntax.Filter] = field(default_factory=list)
     doubtful: set[str] = field(default_factory=set)
     """Names in statements that could not be parsed."""
 
@@ -101,7 +106,7 @@ def distinct(names: Iterable[syntax.Name], report: Report) -> None:
 
 
 def _check_spelling(name: syntax.Name, report: Report) -> None:
-    if "'" in name.text.rstrip("'"):
+    if "'" in name.text.rstrip("' "):
         spaced = re.sub(r"'(?!'|$)", "' ", name.text)
         report.error(name.span, "a prime can only end a name", f"did you mean {spaced} ?")
 
@@ -179,6 +184,10 @@ class Names:
                 self._once(
                     f"the message {quoted(name.text)}", symbol.message[0].name.span, name.span
                 )
+            case syntax.Filter():
+                scope.filters.append(statement)
+            case syntax.Interpretation():
+                self._add_interpretation(statement, scope)
             case syntax.Production():
                 if scope.phases:
                     scope.phase_of[statement] = list(scope.phases.values())[-1].name
@@ -213,7 +222,10 @@ class Names:
     def _declare(self, name: syntax.Name, terminal: bool, scope: Scope) -> None:
         _check_own(name, self.report)
         symbol = self._symbol(name, scope)
-        is_new = symbol.name is name
+        # An interpretation says nothing of what a symbol is.
+        is_new = symbol.name is name or any(
+            symbol.name is each.head.name for each in symbol.interpretations
+        )
         if terminal and symbol.productions:
             self._terminal_with_production(symbol.productions[0].head.name, name)
         elif not is_new and not symbol.productions and symbol.terminal != terminal:
@@ -250,6 +262,25 @@ class Names:
             if arrow.immediate:
                 self.report.error(arrow.span, "an event acts when it rings", "write '->'")
 
+    def _add_interpretation(self, node: syntax.Interpretation, scope: Scope) -> None:
+        name = node.head.name
+        if symbol_name(name) in symbols.BUILT_IN or name.text.startswith("?"):
+            message = f"{quoted(name.text)} is built in, so its meaning is fixed"
+            self.report.error(name.span, message, "interpret a symbol of your own")
+            return
+        symbol = self._symbol(name, scope)
+        if symbol.interpreter not in (None, scope):
+            self._once("its interpretation", symbol.interpretations[0].head.span, name.span)
+            return
+        symbol.interpreter = scope
+        symbol.interpretations.append(node)
+        for arrow in node.arrows:
+            if arrow.weight:
+                help = "draw in a production, and pass the outcome as an argument"
+                self.report.error(arrow.span, "an interpretation has no weights", help)
+            # Like a '=>', it follows the turtle.
+            arrow.immediate = True
+
     def _add_production(self, production: syntax.Production, scope: Scope) -> None:
         name = production.head.name
         symbol = self._symbol(name, scope)
@@ -264,7 +295,10 @@ class Names:
         symbol.home = scope
         symbol.productions.append(production)
         for arrow in production.arrows:
-            if arrow.immediate and name.text.startswith(symbols.MAILBOX):
+            if arrow.immediate and (production.left or production.right):
+                message = "a context is the string before a step, but '=>' acts within one"
+                self.report.error(arrow.span, message, "write '->'")
+            elif arrow.immediate and name.text.startswith(symbols.MAILBOX):
                 message = "a message is answered between steps, so it cannot be rewritten at once"
                 self.report.error(arrow.span, message, "write '->'")
             elif arrow.immediate != first.arrows[0].immediate:

@@ -36,6 +36,8 @@ class Params:
         self._settings, self._file = settings, Path(names.main.file.source.name).name
         self._declared: dict[str, list[tuple[syntax.Param, Scope]]] = {}
         self._values: dict[str, Expression] = {}
+        self.asked: set[str] = set()
+        """The params that any expression names."""
         self._open: list[tuple[syntax.Param, Scope]] = []
         for scope in names.scopes:
             for name, param in scope.params.items():
@@ -60,6 +62,7 @@ class Params:
         return self.build.error(node.span, f"{what} must be known before the run", help)
 
     def _refer(self, name: syntax.Name, scope: Scope) -> Expression:
+        self.asked.add(name.text)
         if self._open and self._open[-1][1] is scope:
             first, home = self._declared[name.text][0]
             if home is scope and first.name.span.start > self._open[-1][0].name.span.start:

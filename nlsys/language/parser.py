@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import lark
 
@@ -25,6 +25,7 @@ _OPENERS = {
     "axiom": "AXIOM", "use": "_USE", "event": "_EVENT", "phase": "_PHASE",
     **dict.fromkeys(("steps", "time", "dt"), "CLOCK"), "message": "_MESSAGE", "place": "PLACE",
     **dict.fromkeys(("region", "field", "distribution", "curve"), "DECLARE"),
+    "interpret": "_INTERPRET", **dict.fromkeys(("ignore", "consider"), "FILTER"),
 }  # fmt: skip
 _INFIXES = {
     "in": "_IN", "if": "_IF", "else": "_ELSE", "and": "AND", "or": "OR", "deg": "DEG",
@@ -36,7 +37,7 @@ _INFIXES = {
 def parse(source: Source, report: Report) -> list[syntax.Statement]:
     found: list[syntax.Statement] = []
     for words, balanced in tokens.statements(tokens.tokenize(source), report):
-        statement = _parse(words, "statement", report) if balanced else None
+        statement = parse_statement(words, report) if balanced else None
         found.append(statement or syntax.Broken(_perhaps_defined(words)))
     return found
 
@@ -45,7 +46,54 @@ def parse_expression(source: Source, report: Report) -> syntax.Expression | None
     words = tokens.tokenize(source)
     if not words:
         report.error(Span(source, 0, 0), "a value is missing")
-    return _parse(words, "expression", report) if words else None
+    return parse_words(words, "expression", report) if words else None
+
+
+def parse_statement(words: list[Token], report: Report) -> syntax.Statement | None:
+    signs = _context_signs(words)
+    kinds = "".join(words[at].kind for at in signs)
+    if kinds not in ("<", ">", "<>"):
+        return cast(syntax.Statement | None, parse_words(words, "statement", report))
+    first = 2 * (words[1].kind == ":")
+    arrow = _head_end(words)
+    start = signs[0] + 1 if "<" in kinds else first
+    stop = signs[-1] if ">" in kinds else arrow
+    left, right = words[first : max(start - 1, first)], words[stop + 1 : arrow]
+    for at in signs:
+        if not (left if words[at].kind == "<" else right) or start >= stop:
+            help = "write left < Symbol > right -> successor; either context may be left out"
+            report.error(words[at].span, f"a symbol is missing beside '{words[at].kind}'", help)
+            return None
+    production = parse_words(words[:first] + words[start:stop] + words[arrow:], "statement", report)
+    contexts: list[Any] = [
+        parse_words(side, "successor", report) if side else [] for side in (left, right)
+    ]
+    if type(production) is not syntax.Production or None in contexts:
+        if production and None not in contexts:
+            report.error(words[signs[0]].span, "only a production has contexts", "remove this one")
+        return None
+    production.left, production.right = contexts
+    return production
+
+
+def _head_end(words: list[Token]) -> int:
+    """Return the index of a production's first let or arrow, or 0 if it has none."""
+    ends = (*tokens.ARROWS, tokens.WEIGHT)
+    return next((at for at, w in enumerate(words) if w.kind in ends or _is_let(words, at)), 0)
+
+
+def _context_signs(words: list[Token]) -> list[int]:
+    """Return the indices of the `<` and `>` in a head."""
+    if words[0].text in _OPENERS and len(words) > 1 and words[1].kind == tokens.NAME:
+        return []
+    signs, depth = [], 0
+    for at, word in enumerate(words[: _head_end(words)]):
+        depth += (word.kind in ("(", "[", "{")) - (word.kind in (")", "]", "}"))
+        if word.kind == ":" and at > 1:
+            return []
+        if word.kind in ("<", ">") and not depth:
+            signs.append(at)
+    return signs
 
 
 def _perhaps_defined(words: list[Token]) -> list[str]:
@@ -55,7 +103,7 @@ def _perhaps_defined(words: list[Token]) -> list[str]:
     return [word.text for word in heads if word.kind == tokens.NAME]
 
 
-def _parse(words: list[Token], start: str, report: Report) -> Any:
+def parse_words(words: list[Token], start: str, report: Report) -> Any:
     parser = _lark().parse_interactive(start=start)
     index = 0
     try:
@@ -63,6 +111,8 @@ def _parse(words: list[Token], start: str, report: Report) -> Any:
             terminal = _TERMINALS.get(word.kind, "STRAY")
             if word.kind == tokens.NAME:
                 terminal = _keyword(words, index, parser) or terminal
+            elif word.kind == symbols.CUT and "CUT" in parser.accepts():
+                terminal = "CUT"
             token = lark.Token(terminal, "")
             token.value = word
             parser.feed_token(token)
@@ -163,7 +213,7 @@ class _Builder(lark.Transformer[lark.Token, Any]):
     def push(self, bracket: lark.Token, count: Any = None) -> syntax.Module:
         return self.module(self.name(bracket), None, count)
 
-    pop = push
+    pop = cut = push
 
     def successor(self, *modules: syntax.Module) -> list[syntax.Module]:
         opened = []
@@ -185,6 +235,13 @@ class _Builder(lark.Transformer[lark.Token, Any]):
     def production(self, _label: Any, name: Any, arguments: Any, *parts: Any) -> Any:
         lets = [part for part in parts if isinstance(part, syntax.Let)]
         return syntax.Production(self.module(name, arguments), lets, list(parts[len(lets) :]))
+
+    def interpretation(self, *parts: Any) -> syntax.Interpretation:
+        rule = self.production(None, *parts)
+        return syntax.Interpretation(rule.head, rule.lets, rule.arrows)
+
+    def filter(self, word: lark.Token, *names: syntax.Name) -> syntax.Filter:
+        return syntax.Filter(self.name(word), list(names))
 
     def event(self, name: syntax.Name, arguments: Any, *parts: Any) -> syntax.Event:
         lets = [part for part in parts if isinstance(part, syntax.Let)]
@@ -252,5 +309,5 @@ class _NoLexer(lark.lexer.Lexer):
 @functools.cache
 def _lark() -> lark.Lark:
     grammar = Path(__file__).with_name("npp.lark").read_text(encoding="utf-8")
-    starts = ["statement", "expression"]
+    starts = ["statement", "expression", "successor"]
     return lark.Lark(grammar, parser="lalr", lexer=_NoLexer, start=starts, transformer=_Builder())

@@ -19,6 +19,7 @@ from nlsys.language.checked import (
     Variable,
     constant_value,
 )
+from nlsys.language.contexts import Contexts
 from nlsys.language.diagnostics import quoted
 from nlsys.language.folding import NEVER, PERHAPS, POISON, TRUE, number, poisoned
 from nlsys.language.names import Context, Scope, Symbol, distinct
@@ -48,13 +49,21 @@ class Rules:
         self.successors = successors
         self.expressions = successors.expressions
         self.build = successors.build
+        self.contexts = Contexts(successors)
 
     def check(self, form: Form, symbol: Symbol, reached: int) -> Rule:
         """Check a symbol's productions for arguments of these types, which may be unknown."""
         assert symbol.home is not None
-        return self.rule(form, symbol.productions, symbol.heads[0], Context(symbol.home), reached)[
-            0
-        ]
+        outside = Context(symbol.home)
+        return self.rule(form, symbol.productions, symbol.heads[0], outside, reached)[0]
+
+    def preview(self, form: Form, symbol: Symbol) -> bool:
+        """Return whether the types of all contexts are known. If not, note what can be written."""
+        assert symbol.home is not None
+        ready = [each for each in symbol.productions if self.contexts.is_ready(each, symbol.home)]
+        for production in ready if ready != symbol.productions else ():
+            self.rule(form, [production], symbol.heads[0], Context(symbol.home), PERHAPS, False)
+        return ready == symbol.productions
 
     def rule(
         self,
@@ -63,17 +72,19 @@ class Rules:
         first: syntax.Module,
         outside: Context,
         reached: int,
+        is_whole: bool = True,
     ) -> tuple[Rule, Context]:
         """Return a rule, and its last production's context. `first` is the symbol's first head."""
         immediate = productions[0].arrows[0].immediate
         rule = Rule(productions[0].head.span, immediate, self._arguments(form))
+        rule.is_normalised = outside.scope.file.is_classic
         tests: list[object] = []
         ended = False
         last: syntax.Arrow | None = None
         for production in productions:
             with self.build.running(reached):
                 match, context = self._head(form, production, first, rule, outside)
-            head = production.head.span.text
+            head = production.span.text
             for node in production.arrows:
                 if last:
                     self.build.report.warning(
@@ -95,8 +106,9 @@ class Rules:
                     words = (phase, head, node.condition.span.text if node.condition else "")
                     is_own = DRAW in arrow.condition.needs or bool(production.lets)
                     tests.append(True if always else arrow if is_own else words)
-        with self.build.running(reached):
-            self._check_weights(first.name.text, rule, tests)
+        if is_whole and not rule.is_normalised:
+            with self.build.running(reached):
+                self._check_weights(first.name.text, rule, tests)
         return rule, context
 
     def _arguments(self, form: Form) -> list[Variable]:
@@ -126,12 +138,25 @@ class Rules:
         if phase := scope.phase_of.get(production):
             now = Query(CHOICE, "phase"), Constant(CHOICE, phase.text)
             tests.append(build.apply("==", head.span, *now))
-        patterns = unnamed(form.name, head.arguments, build.report)
         values = self._head_values(form, head, first, rule)
-        for pattern, value in zip(patterns, values or [POISON] * len(patterns), strict=True):
+        modules: list[tuple[syntax.Module, Sequence[Expression]]]
+        modules = [(head, values or [POISON] * len(head.arguments))]
+        if production.left or production.right:
+            surroundings, around = self.contexts.check(production, scope)
+            rule.contexts.append(surroundings)
+            tests.append(surroundings.matched)
+            modules += around
+        arguments = (
+            (module.name.text, *pair)
+            for module, given in modules
+            for pair in zip(
+                unnamed(module.name.text, module.arguments, build.report), given, strict=True
+            )
+        )
+        for name, pattern, value in arguments:
             wanted = self._pattern(pattern, value, scope)
             if wanted is not None:
-                what = f"to match this argument of {quoted(form.name)}, the head's"
+                what = f"to match this argument of {quoted(name)}, the head's"
                 wanted = self.expressions.expect(wanted, pattern.span, value.type, what)
                 tests.append(build.apply("==", pattern.span, value, wanted))
             elif isinstance(pattern, syntax.Name) and pattern.text != "_":

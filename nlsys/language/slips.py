@@ -24,6 +24,9 @@ _SHAPES = {
     "curve": "curve name = linear([0, 100], [1, 0.5])",
     "place": "place in region, optionally followed by 'apart distance'",
     "message": "message name(field, other: vector) -> (reply, other: boolean = default)",
+    "interpret": "interpret A(x) -> t(x) u'(1) | condition, where the condition is optional",
+    "ignore": "ignore r t",
+    "consider": "consider A B",
     "use": 'use name, or use "file.npp"',
 }
 _PRODUCTION = "A(x) -(weight)-> B(x + 1) C | condition, where weight and condition are optional"
@@ -46,6 +49,9 @@ def explain(words: list[Token], index: int, expected: set[str]) -> tuple[Span, s
     first = words[0]
     help = f"the form is: {_SHAPES.get(first.text, _PRODUCTION)}"
     keyword = closest(first.text, _SHAPES) if first.text not in _SHAPES else None
+    if first.text == "notation" and index == 1:
+        help = "'notation classic' must be a file's first statement; N++ needs none"
+        return first.span, "a notation cannot be chosen here", help
     if keyword and index == 1 and not any(word.kind in ARROWS for word in words):
         return first.span, f"unknown statement {quoted(first.text)}", f"did you mean '{keyword}'?"
     if index == len(words):

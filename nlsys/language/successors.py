@@ -5,14 +5,23 @@ from contextlib import ExitStack
 
 from nlsys.language import messages, primitives, syntax
 from nlsys.language.arguments import unnamed
-from nlsys.language.checked import Again, Emit, Expression, Item, Message, Repeat, constant_value
+from nlsys.language.checked import (
+    Again,
+    Emit,
+    Expression,
+    Item,
+    Message,
+    Query,
+    Repeat,
+    constant_value,
+)
 from nlsys.language.diagnostics import Span, quoted
 from nlsys.language.expressions import Expressions, suggest
 from nlsys.language.folding import PERHAPS, SURELY, poisoned
 from nlsys.language.names import Context, Symbol, symbol_name
 from nlsys.language.terminals import check_terminal
 from nlsys.support import symbols
-from nlsys.support.symbols import NUMBER, Form
+from nlsys.support.symbols import NUMBER, VECTOR, Form
 from nlsys.support.text import counted
 
 # A string numbers its forms in sixteen bits.
@@ -25,6 +34,8 @@ CUTTING_FORMS = (CABLE_FORM, Form(symbols.MOVE, NUMBER), Form(symbols.TURN, NUMB
 
 # Built-in symbols that a file's own may hide. The first is never written, and has no true name.
 RETRACT, TAG = Form("retract ", NUMBER), Form("tag", NUMBER)
+# What the module `%` is rewritten to. It acts, and is never written.
+CUT, PRUNE = Form(symbols.CUT), Form("prune ")
 _HIDEABLE = {"retract": RETRACT, "tag": TAG}
 
 
@@ -39,7 +50,8 @@ class Successors:
         self.reached = SURELY
         """How sure it is that a run can come to the successor at hand."""
         self.tagged: Span | None = None
-        self._first_use: dict[str, tuple[Form, Span]] = {}
+        self.cut: Span | None = None
+        self.first_use: dict[str, tuple[Form, Span]] = {}
 
     def check(self, modules: list[syntax.Module], context: Context) -> list[Item]:
         items: list[Item] = []
@@ -82,6 +94,11 @@ class Successors:
     def _module(self, name: str, module: syntax.Module, context: Context) -> Emit | None:
         if name in symbols.BUILT_IN:
             return check_terminal(name, module, self.expressions, context)
+        if name == symbols.CUT:
+            self.cut = self.cut or module.span
+            return Emit(CUT, [], module.span)
+        if context.scope.file.is_classic:
+            return self._classic(name, module, context)
         if name in symbols.POSE_QUERIES:
             return messages.check_pose_query(module, self.expressions, context)
         symbol = next((s.symbols[name] for s in context.scope.visible if name in s.symbols), None)
@@ -98,18 +115,26 @@ class Successors:
         if symbol is None and name in _HIDEABLE:
             return self._hideable(name, module, values)
         if symbol is None:
-            self._unknown(module.name, context)
+            self.unknown(module.name, context)
             return None
         if not self._fits_head(symbol, module) or poisoned(*values):
             return None
         form = Form(name, "".join(value.type for value in values))
-        first, span = self._first_use.setdefault(name, (form, module.span))
+        first, span = self.first_use.setdefault(name, (form, module.span))
         if symbol.heads and len(first.types) == len(values) and first != form:
             what = f"as on {span.seen_from(module.span)}, this argument of {quoted(name)}"
             for value, node, wanted in zip(values, nodes, first.types, strict=True):
                 self.expressions.expect(value, node.span, wanted, what)
             return None
         return Emit(form, values, module.span)
+
+    def _classic(self, name: str, module: syntax.Module, context: Context) -> Emit:
+        """There all symbols are known, and all arguments are numbers."""
+        nodes = [argument.value for argument in module.arguments]
+        values = [self.expressions.typed(node, context, NUMBER, "an argument") for node in nodes]
+        # A query module is written as it is given. What follows only says that it will be filled.
+        asked = [Query(VECTOR, "position", True)] if name in symbols.POSE_QUERIES else []
+        return Emit(Form(name, NUMBER * len(values)), [*values, *asked], module.span)
 
     def _hideable(self, name: str, module: syntax.Module, values: list[Expression]) -> Emit | None:
         span, what = module.span, f"the argument of {name}"
@@ -143,7 +168,7 @@ class Successors:
         )
         return False
 
-    def _unknown(self, name: syntax.Name, context: Context) -> None:
+    def unknown(self, name: syntax.Name, context: Context) -> None:
         scope = context.scope
         if scope.may_lack(name.text):
             return

@@ -97,6 +97,27 @@ class Production:
     head: Module
     lets: list[Let]
     arrows: list[Arrow]
+    left: list[Module] = field(default_factory=list, kw_only=True)
+    right: list[Module] = field(default_factory=list, kw_only=True)
+    """The contexts."""
+
+    @property
+    def span(self) -> Span:
+        """The head with its contexts."""
+        return [*self.left, self.head][0].span.to([self.head, *self.right][-1].span)
+
+
+@dataclass(eq=False)
+class Interpretation(Production):
+    pass
+
+
+@dataclass(eq=False)
+class Filter:
+    """`ignore` or `consider`."""
+
+    word: Name
+    names: list[Name]
 
 
 @dataclass(eq=False)
@@ -208,5 +229,5 @@ class Broken:
 
 Statement = (
     Param | Definition | Declaration | Axiom | Clock | Use | Production | Phase
-    | Declared | Place | Message | Broken
+    | Declared | Place | Message | Filter | Broken
 )  # fmt: skip

@@ -45,10 +45,10 @@ class Token:
         return self.span.end == following.span.start
 
 
-def tokenize(source: Source) -> list[Token]:
+def tokenize(source: Source, start: int = 0, stop: int | None = None) -> list[Token]:
     tokens = []
     indent: int | None = 0
-    for match in _TOKEN.finditer(source.text):
+    for match in _TOKEN.finditer(source.text, start, len(source.text) if stop is None else stop):
         kind, text = match.lastgroup or STRAY, match.group()
         if kind == "newline":
             indent = 0

@@ -11,6 +11,8 @@ Quaternion = tuple[float, float, float, float]
 Vector = tuple[float, float, float]
 
 IDENTITY = (1.0, 0.0, 0.0, 0.0)
+# Directions that follow each other at this angle never line up.
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 @fused

@@ -4,6 +4,9 @@ A module is a symbol with arguments. Module i has the form `forms[codes[i]]`, an
 follow those of module i - 1 in `values`. A boolean is stored as 0 or 1, a vector as three numbers,
 and a choice as an index into `labels`. Brackets are balanced and every value is finite: whoever
 builds a string sees to that.
+
+A string stands without its grammar. So one in the classic notation knows its angle, and one whose
+grammar has interpretations holds its *image*: itself, with those written out.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -60,7 +63,10 @@ class String:
         values: NDArray[np.float64],
         labels: Sequence[str],
         growing: NDArray[np.int64],
+        angle: float | None = None,
+        image: "String | None" = None,
     ) -> None:
+        self._angle, self._image = angle, image
         self._forms = tuple(forms)
         self._codes = codes
         self._values = values
@@ -107,6 +113,7 @@ class String:
         if not isinstance(other, String):
             return NotImplemented
         same_shape = len(self) == len(other) and np.array_equal(self.growing, other.growing)
+        same_shape = same_shape and (self._angle, self._image) == (other._angle, other._image)
         # As text, since Python takes `true` for 1.
         pairs = zip(text_blocks(self), text_blocks(other), strict=True)
         return same_shape and all(mine == theirs for mine, theirs in pairs)
@@ -128,11 +135,11 @@ class String:
 def text_blocks(string: String) -> Iterator[str]:
     """Yield the printed string in pieces, so that a huge one need not be held as text."""
     bare = [None if form.types else form.name for form in string._forms]
-    gap = ""
+    gap, space = "", " " if string._angle is None else ""
     for codes, numbers in string._blocks():
         values = iter(numbers)
-        yield gap + " ".join([bare[code] or str(string._module(code, values)) for code in codes])
-        gap = " "
+        yield gap + space.join([bare[code] or str(string._module(code, values)) for code in codes])
+        gap = space
 
 
 class Arrays(NamedTuple):
@@ -145,6 +152,20 @@ class Arrays(NamedTuple):
 
 def arrays_of(string: String) -> Arrays:
     return Arrays(string._forms, string._codes, string._values)
+
+
+def angle_of(string: String) -> float | None:
+    """Return the degrees of a turn without an argument, or None if the notation is N++."""
+    return string._angle
+
+
+def drawn(string: String) -> String:
+    """Return the string that the turtle reads."""
+    return string if string._image is None else string._image
+
+
+def with_image(string: String, image: String) -> String:
+    return String(*arrays_of(string), string._labels, string.growing, image=image)
 
 
 def string_from_modules(modules: Iterable[Module], growing: Iterable[int] = ()) -> String:

@@ -4,21 +4,18 @@ Its state is a position, an orientation, an arbor kind, a soma and the previous 
 """
 
 import dataclasses
-import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.neuron import roles, rotation
+from nlsys.neuron import classic, roles, rotation
 from nlsys.neuron.morphology import Morphology, Spines
 from nlsys.neuron.soma import TRACE_ROW, Shape, Soma, Trace, contour_soma
-from nlsys.neuron.string import Arrays, String, arrays_of
+from nlsys.neuron.string import Arrays, String, angle_of, arrays_of, drawn
 from nlsys.support import symbols
 from nlsys.support.errors import GrowthError
 from nlsys.support.jit import helper, kernel
 
-# Spines without an azimuth follow each other at the golden angle, so that they never line up.
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 # Lengths are squared and volumes cubed downstream, and none of them may overflow.
 MAX_EXTENT = 1e30
 _SHAPES: dict[int, Shape] = {1: "sphere", 2: "cone", 3: "ellipsoid"}
@@ -29,7 +26,11 @@ Integers = NDArray[np.int32]
 
 def interpret(string: String) -> Morphology:
     """Return the morphology that a string describes."""
-    arrays = arrays_of(string)
+    if (angle := angle_of(string)) is not None:
+        morphology = classic.interpret(string, angle)
+        _check_extent(morphology.points, morphology.radii)
+        return morphology
+    arrays = arrays_of(string := drawn(string))
     role_of, widths = roles.roles_and_widths(arrays.forms)
     totals = _count_roles(arrays.codes, role_of)
     count = totals[roles.SAMPLE]
@@ -171,7 +172,7 @@ def _walk(
         elif role == roles.ARBOR:
             kind = int(values[at])
         elif role == roles.SPINE and previous >= 0:
-            azimuth = values[at + 3] if width > 3 else _GOLDEN_ANGLE * spine_count
+            azimuth = values[at + 3] if width > 3 else rotation.GOLDEN_ANGLE * spine_count
             spines[spine_count, 0] = previous
             _put(spines, spine_count, 1, rotation.left(rotation.turned(q, 0.0, 0.0, azimuth)))
             spines[spine_count, 4] = values[at] if width > 0 else symbols.SPINE_LENGTH

@@ -92,8 +92,8 @@ def _soma_radius(run: Run, index: int) -> float:
         schedule = Schedule(dt, min(steps * dt, run.schedule.stop), False)
         try:
             string, _ = replace(run, schedule=schedule, limits=limits, environment=None).grow(index)
-            if SOMA in string.counts():
-                return max(map(_reach, interpret(string).somata))
+            if somata := interpret(string).somata:
+                return max(map(_reach, somata))
         except GrowthError:
             # If the fault is real, the run itself will report it.
             break

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class NlsysError(Exception):
@@ -10,6 +11,9 @@ class NlsysError(Exception):
 
 class GrammarError(NlsysError):
     """Mistakes in a grammar, found before it runs."""
+
+    diagnostics: tuple[Any, ...] = ()
+    """The mistakes and warnings, one by one, for editors."""
 
 
 class SettingError(NlsysError):

@@ -16,6 +16,9 @@ END = "λ"
 
 BUILT_IN = (PUSH, POP, TURN, MOVE, SOMA, ARBOR, JUNCTION, SEGMENT, SAMPLE, SPINE, END)
 
+# In the next step, it and the rest of its branch are gone.
+CUT = "%"
+
 # Modules that the turtle fills, by the query that each answers, and the one for messages.
 POSE_QUERIES = {"?P": "position", "?H": "heading", "?L": "left", "?U": "up"}
 MAILBOX = "?E"

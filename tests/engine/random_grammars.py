@@ -33,7 +33,12 @@ BLIND, POSE, EVERYTHING = range(3)
 
 
 class Author:
-    def __init__(self, random, asks):
+    def __init__(self, random, asks, is_rich=False):
+        """A rich grammar has contexts and cuts, and if it asks little, perhaps an interpretation."""
+        self.is_rich, self.interprets = (
+            is_rich,
+            is_rich and asks < EVERYTHING and random.random() < 0.6,
+        )
         self.pick, self.between, self.asks = random.choice, random.randint, asks > BLIND
         # Only a few in each grammar, as the engine follows up only what is asked for.
         self.questions = random.sample(QUESTIONS, random.randint(1, 5) * (asks == EVERYTHING))
@@ -71,7 +76,11 @@ class Author:
     def item(self, depth):
         kinds = [*SYMBOLS, "t", "t", "r", "r", "u'", "Z", *["["] * 2 * (depth < 2)]
         kinds += ["u'", "u'", "u'", "J'", "J''", "G"] * bool(self.questions)
+        kinds += ["Y", "Y"] * self.interprets + ["A", "B", "[" if depth < 2 else "A"] * self.is_rich
+        kinds += ["%"] * (self.is_rich and (depth > 0 or not self.between(0, 3)))
         kind = self.pick(kinds + ["toward", "axis"] * self.asks)
+        if kind == "%":
+            return Item(kind)
         if kind in ("J'", "J''", "G"):
             return Item(kind, () if kind == "J'" else (self.between(5, 7),))
         if kind in SYMBOLS:
@@ -89,11 +98,28 @@ class Author:
     def successor(self, depth=0):
         items = [self.item(depth) for _ in range(self.between(0, 6 - 2 * depth))]
         for item in items:
-            item.count = self.pick(COUNTS)
+            item.count = None if item.symbol == "%" else self.pick(COUNTS)
+        return items
+
+    def context(self, has_branches):
+        items = []
+        for _ in range(self.pick([0, 1, 1, 1, 2])):
+            symbol = self.pick(["A", "A", "B", "B", "t", "r", "Z", *"[[" * has_branches])
+            if symbol == "[":
+                items.append(Item(symbol, inner=self.context(self.between(0, 1))))
+                continue
+            count = self.between(0, 1 if symbol in ("t", "Z") else 2)
+            names = [f"c{len(self.names) + at}" for at in range(count)]
+            self.names += names
+            items.append(Item(symbol, tuple(names)))
         return items
 
     def production(self, symbol, is_last):
         self.names, self.symbol, lets, arrows = ["x", "n"], symbol, {}, []
+        has_context = (
+            self.is_rich and symbol not in self.immediate and not (is_last and self.weighs)
+        )
+        contexts = [self.context(side) for side in (0, 1)] if has_context else []
         for name in ("p", "q")[: self.between(0, 2)]:
             lets[name] = self.real()
             self.names.append(name)
@@ -110,7 +136,7 @@ class Author:
         heads = [("n", "x")] + ([] if symbol in self.immediate else [(0, "x"), (1, "x")])
         head = heads[0] if is_last else self.pick(heads)
         head = head if symbol in SYMBOLS else ("x",)
-        return Production(head, lets, arrows)
+        return Production(head, lets, arrows, *contexts)
 
     def grammar(self):
         start = [Item("A", (2, 0.2)), Item("t", (1,)), Item("B", (1, 1))]
@@ -119,7 +145,10 @@ class Author:
         for symbol in (
             *SYMBOLS,
             *self.pick([[], ["t"], *[["u'"], ["J''"]] * bool(self.questions)]),
+            *["Y"] * (self.interprets and self.between(0, 1)),
         ):
-            count, self.weighs = self.between(1, 2), self.between(0, 1)
+            count, self.weighs = self.between(1, 2 + self.is_rich), self.between(0, 1)
             rules[symbol] = [self.production(symbol, at == count - 1) for at in range(count)]
-        return Grammar(axiom, rules, self.immediate)
+        filters = [(), ("ignore", "r", "t", "u'", "Z"), ("consider", "A", "B"), ("ignore", "A")]
+        filter = self.pick(filters) if self.is_rich else ()
+        return Grammar(axiom, rules, self.immediate, filter, self.interprets)

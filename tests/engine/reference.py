@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 PREAMBLE = "param n = 1\nparam x = 0.5\nterminal Z\ndef twice(v) = v + v + uniform(0, 1)\n"
+INTERPRETATION = "interpret Y(x) -> r(x, 0.3) [ t(2) u'(1) ] t(0.5 + heading.y)"
 OUTSIDE = {"n": 1, "x": 0.5}
 AXES = {"heading": 0, "left": 1, "up": 2}
 VOLATILE = {"uniform", "normal", "bernoulli", "choice", "twice", "query", "ask", "step"}
@@ -56,6 +57,8 @@ class Production:
     head: tuple
     lets: dict
     arrows: list
+    left: list = field(default_factory=list)
+    right: list = field(default_factory=list)
 
 
 @dataclass
@@ -63,6 +66,9 @@ class Grammar:
     axiom: list
     rules: dict
     immediate: set
+    filter: tuple = ()
+    """The word `ignore` or `consider`, and symbols."""
+    interprets: bool = False
 
 
 @dataclass
@@ -99,11 +105,14 @@ def show_items(items):
 
 
 def text_of(grammar):
-    lines = [PREAMBLE + f"axiom {show_items(grammar.axiom)}"]
+    lines = [PREAMBLE + f"axiom {show_items(grammar.axiom)}", " ".join(grammar.filter)]
+    lines += [INTERPRETATION] * grammar.interprets
     for symbol, productions in grammar.rules.items():
         sign = "=>" if symbol in grammar.immediate else "->"
         for production in productions:
-            lines.append(f"{symbol}({', '.join(map(str, production.head))})")
+            left = f"{show_items(production.left)} < " * bool(production.left)
+            right = f" > {show_items(production.right)}" * bool(production.right)
+            lines.append(f"{left}{symbol}({', '.join(map(str, production.head))}){right}")
             lines += [f"  let {name} = {show(value)}" for name, value in production.lets.items()]
             for arrow in production.arrows:
                 weight = "" if arrow.weight is None else f"-({show(arrow.weight)})"
@@ -165,8 +174,14 @@ class Turtle:
 
     def __init__(self, state=None):
         self.state, self.stack = state or (np.zeros(3), np.eye(3), START), []
+        self.points = []
 
     def follow(self, module):
+        if module.symbol == "Y":
+            for each in [("r", [*module.args, 0.3]), ("[",), ("t", [2]), ("u'", [1]), ("]",)]:
+                self.follow(Module(*each))
+            module = Module("t", [0.5 + self.state[1][1, 0]])
+        self.points += [self.state[0]] * (module.symbol == "u'")
         position, axes, path = self.state
         if module.symbol == "[":
             self.stack.append(self.state)
@@ -188,6 +203,64 @@ class Turtle:
         return [math.atan2(m[1, 0], m[0, 0]), -math.asin(m[2, 0]), math.atan2(m[2, 1], m[2, 2])]
 
 
+def as_tree(string):
+    """Return the string as a list of modules, in which each branch is a list of its own."""
+    branches = [[]]
+    for module in string:
+        if module.symbol == "[":
+            branches[-1].append([])
+            branches.append(branches[-1][-1])
+        elif module.symbol == "]":
+            branches.pop()
+        else:
+            branches[-1].append(module)
+    return branches[0]
+
+
+def surroundings(branch, is_seen, ancestors=()):
+    """Yield each module's id, with its ancestors and with the rest of its branch."""
+    for at, node in enumerate(branch):
+        if isinstance(node, list):
+            yield from surroundings(node, is_seen, ancestors)
+        else:
+            yield id(node), (ancestors, branch[at + 1 :])
+            ancestors += (node,) * is_seen(node)
+
+
+def taken(item, module):
+    """Return the names that a module of a context gets, or None if it is another."""
+    if item.symbol != module.symbol:
+        return None
+    return dict(zip(item.args, [*module.args, 0, 0], strict=False))
+
+
+def match_right(items, branch, is_seen):
+    names, rest = {}, [node for node in branch if isinstance(node, list) or is_seen(node)]
+    for item in items:
+        while item.inner is None and rest and isinstance(rest[0], list):
+            rest.pop(0)
+        if not rest or isinstance(node := rest.pop(0), list) != (item.inner is not None):
+            return None
+        found = taken(item, node) if item.inner is None else match_right(item.inner, node, is_seen)
+        if found is None:
+            return None
+        names |= found
+    return names
+
+
+def uncut(string):
+    """Leave out each `%`, with the rest of its branch."""
+    kept, depth = [], None
+    for module in string:
+        if depth is None and module.symbol == "%":
+            depth = 0
+        elif depth is not None:
+            depth += (module.symbol == "[") - (module.symbol == "]")
+            depth = None if depth < 0 else depth
+        kept += [module] * (depth is None)
+    return kept
+
+
 @dataclass
 class Application:
     names: dict
@@ -200,6 +273,7 @@ class Rewriter:
     def __init__(self, grammar, seed):
         self.grammar, self.step, self.written = grammar, 0, 0
         self.totals, self.born = totals_of([]), 0
+        self.around, self.matches, self.cut = {}, 0, 0
         self.random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
 
     def value(self, node, at, place=None):
@@ -245,14 +319,35 @@ class Rewriter:
             return at.age if question == "age" else max(self.step - path["born"], 0)
         return self.totals[(path["arbor"],) if "arbor" in question else None][question]
 
+    def is_seen(self, module):
+        word, *symbols = self.grammar.filter or ["ignore"]
+        return (module.symbol in symbols) == (word == "consider")
+
+    def context(self, production, module):
+        ancestors, rest = self.around[id(module)]
+        if len(ancestors) < len(production.left):
+            return None
+        found = list(map(taken, reversed(production.left), reversed(ancestors)))
+        found.append(match_right(production.right, rest, self.is_seen))
+        if None in found:
+            return None
+        self.matches += 1
+        return {name: value for names in found for name, value in names.items()}
+
     def offers(self, module, place):
-        """Yield each arrow whose head matches, with the names that it sees."""
+        """Yield each arrow whose head matches, with the names that it sees.
+
+        Without a place, any context might match.
+        """
         for production in self.grammar.rules.get(module.symbol, []):
             pairs = list(zip(production.head, module.args, strict=True))
             if all(isinstance(wanted, str) or wanted == value for wanted, value in pairs):
                 age = max(self.step - module.born, 0)
-                at = Application(OUTSIDE | dict(pairs), production.lets, place, age)
-                yield from ((arrow, at) for arrow in production.arrows)
+                has_context = place and (production.left or production.right)
+                around = self.context(production, module) if has_context else {}
+                if around is not None:
+                    at = Application(OUTSIDE | dict(pairs) | around, production.lets, place, age)
+                    yield from ((arrow, at) for arrow in production.arrows)
 
     def choose(self, module, place):
         weighted, plain = [], None
@@ -276,7 +371,8 @@ class Rewriter:
     def is_volatile(self, node, at):
         if isinstance(node, tuple):
             return node[0] in VOLATILE or any(self.is_volatile(part, at) for part in node[1:])
-        return node in at.lets and self.is_volatile(at.lets[node], at)
+        is_of_context = isinstance(node, str) and node.startswith("c")
+        return is_of_context or (node in at.lets and self.is_volatile(at.lets[node], at))
 
     def answers(self, node, at):
         """Return the set of values that a condition could ever have."""
@@ -291,7 +387,9 @@ class Rewriter:
 
     def could_change(self, module):
         offers = self.offers(module, None)
-        return any(True in self.answers(arrow.condition, at) for arrow, at in offers)
+        return module.symbol == "%" or any(
+            True in self.answers(arrow.condition, at) for arrow, at in offers
+        )
 
     def write(self, items, at, turtle, immediate):
         for item in items:
@@ -329,7 +427,9 @@ class Rewriter:
         for self.step in range(steps):
             turtle, following = Turtle(), []
             self.totals, self.born = totals_of(string), self.step + 1
-            for module in string:
+            self.around = dict(surroundings(as_tree(string), self.is_seen))
+            self.cut += len(string) - len(uncut(string))
+            for module in uncut(string):
                 chosen = not module.settled and self.choose(module, turtle.state)
                 if chosen:
                     immediate = module.symbol in self.grammar.immediate

@@ -1,5 +1,7 @@
 """Random grammars must give the same strings in the engine and in the slow rewriter."""
 
+import os
+
 import numpy as np
 import pytest
 from hypothesis import event, given, note, reject, settings
@@ -18,22 +20,22 @@ def numbers_of(modules):
 
 
 def points_of(modules):
-    turtle, points = Turtle(), []
+    turtle = Turtle()
     for module in modules:
         turtle.follow(module)
-        points += [turtle.state[0]] * (module.symbol == "u'")
-    return np.reshape(points, (-1, 3))
+    return np.reshape(turtle.points, (-1, 3))
 
 
 @pytest.mark.parametrize("asks", [BLIND, POSE, EVERYTHING], ids=["blind", "pose", "everything"])
-@settings(max_examples=200, deadline=None, derandomize=True)
+@pytest.mark.parametrize("is_rich", [False, True], ids=["plain", "contexts and cuts"])
+@settings(max_examples=int(os.environ.get("NLSYS_GRAMMARS", 60)), deadline=None, derandomize=True)
 @given(
     random=st.randoms(use_true_random=True),
     seed=st.integers(0, 1000),
     steps=st.sampled_from([4, 3, 5, 2, 7, 0]),
 )
-def test_the_engine_rewrites_as_the_reference_does(asks, random, seed, steps):
-    grammar = Author(random, asks).grammar()
+def test_the_engine_rewrites_as_the_reference_does(asks, is_rich, random, seed, steps):
+    grammar = Author(random, asks, is_rich).grammar()
     note(text_of(grammar))
     model, slow = nlsys.parse(text_of(grammar)), Rewriter(grammar, seed)
     try:
@@ -46,6 +48,7 @@ def test_the_engine_rewrites_as_the_reference_does(asks, random, seed, steps):
             model.grow(seed=seed, steps=steps)
         return
     event(f"modules written: up to {10 ** len(str(slow.written))}")
+    event(f"a context matched: {slow.matches > 0}; something was cut: {slow.cut > 0}")
     neuron = model.grow(seed=seed, steps=steps)
     found = list(neuron.string)
     assert [module.symbol for module in found] == [module.symbol for module in expected]

@@ -37,6 +37,7 @@ def _add(name: str, home: str = "", function: str = "") -> None:
 _add("check")
 _add("grow")
 _add("render")
+_add("explain")
 _add("stats")
 _add("features", "stats", "list_features")
 _add("plot")

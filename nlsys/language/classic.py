@@ -34,7 +34,8 @@ _NOTHING = ("", "*", "ε")
 _NO_SYMBOLS = "()<>:,*?→⟶"
 _LOGIC = {"&": "and", "|": "or", "!": "not"}
 _TURNS = "+-&^\\/"
-_FORM = "the form is: left < A(x) > right : condition -> successor : weight"
+_PRODUCTION = "left < A(x) > right : condition -> successor : weight"
+_FORM = f"the form is: {_PRODUCTION}"
 
 
 def is_classic(text: str) -> bool:
@@ -129,8 +130,6 @@ class _Reader:
 
     def _param(self, word: syntax.Name, rest: Span) -> syntax.Statement:
         words = [Token(tokens.NAME, "param", word.span, 0), *self._tokens(rest)]
-        for each in words[1:2]:
-            each.indent = None
         if len(words) > 2 and words[2].kind != "=":
             words.insert(2, Token("=", "=", words[2].span, None))
         if (param := parse_words(words, "statement", self._report)) is None:
@@ -220,7 +219,7 @@ class _Reader:
         """Return tokens, with the book's signs of logic as the words of N++."""
         words: list[Token] = []
         for word in tokens.tokenize(self._source, span.start, span.end):
-            word.indent = None if words else 0
+            word.indent = None
             if word.text in _LOGIC:
                 word.kind, word.text = tokens.NAME, _LOGIC[word.text]
                 if words and words[-1].text == word.text != "not" and words[-1].touches(word):
@@ -233,7 +232,7 @@ class _Reader:
     def _expression(self, span: Span, is_condition: bool = False) -> syntax.Expression:
         if not (words := self._tokens(span, is_condition)):
             self._fail(span, "a value is missing", "write a number or an expression")
-        if (node := parse_words(words, "expression", self._report)) is None:
+        if (node := parse_words(words, "expression", self._report, _PRODUCTION)) is None:
             raise _Reported
         return self._in_degrees(node)
 

@@ -74,7 +74,9 @@ class Contexts:
                 self._build.error(span, message, help)
             elif forms and all(len(form.types) < len(types) for form in forms):
                 message = f"this never matches: {quoted(name)} is never written with "
-                self._build.report.warning(span, message + counted(len(types), "argument"))
+                self._build.report.warning(
+                    span, message + counted(len(types), "argument"), "name fewer"
+                )
 
     def _is_known(self, name: syntax.Name, scope: Scope) -> bool:
         text = symbol_name(name)

@@ -29,6 +29,21 @@ def value_text(value: Value) -> str:
     return value if isinstance(value, str) else number_text(value)
 
 
+def declarations_of(main: File) -> dict[str, list[syntax.Param]]:
+    """Return each param's declarations, of which the last gives its default."""
+    found: dict[str, list[syntax.Param]] = {}
+    for statement in (each for file in main.with_uses for each in file.statements):
+        if isinstance(statement, syntax.Param):
+            found.setdefault(statement.name.text, []).append(statement)
+    return found
+
+
+def remark_on(param: syntax.Param) -> str:
+    """Return the comment on a param's line."""
+    span = param.default.span
+    return span.source.text[span.end :].partition("\n")[0].partition("#")[2].strip()
+
+
 class Params:
     def __init__(self, names: Names, settings: Mapping[str, object], build: Builder) -> None:
         self.build = build

@@ -103,7 +103,8 @@ def _perhaps_defined(words: list[Token]) -> list[str]:
     return [word.text for word in heads if word.kind == tokens.NAME]
 
 
-def parse_words(words: list[Token], start: str, report: Report) -> Any:
+def parse_words(words: list[Token], start: str, report: Report, form: str = "") -> Any:
+    """`form` is shown as help, in place of that of an N++ statement."""
     parser = _lark().parse_interactive(start=start)
     index = 0
     try:
@@ -119,7 +120,7 @@ def parse_words(words: list[Token], start: str, report: Report) -> Any:
         index = len(words)
         return parser.feed_eof()
     except lark.UnexpectedToken:
-        report.error(*explain(words, index, parser.accepts()))
+        report.error(*explain(words, index, parser.accepts(), form))
         return None
 
 

@@ -44,10 +44,12 @@ _STRAYS = {
 }
 
 
-def explain(words: list[Token], index: int, expected: set[str]) -> tuple[Span, str, str]:
+def explain(
+    words: list[Token], index: int, expected: set[str], form: str = ""
+) -> tuple[Span, str, str]:
     """Return the place, message and help for a statement that cannot go on at `words[index]`."""
     first = words[0]
-    help = f"the form is: {_SHAPES.get(first.text, _PRODUCTION)}"
+    help = f"the form is: {form or _SHAPES.get(first.text, _PRODUCTION)}"
     keyword = closest(first.text, _SHAPES) if first.text not in _SHAPES else None
     if first.text == "notation" and index == 1:
         help = "'notation classic' must be a file's first statement; N++ needs none"
@@ -77,7 +79,7 @@ def _familiar(
     after = words[min(index + 1, len(words) - 1)]
     among_symbols = "LSQB" in expected and "NUMBER" not in expected
     after_value = "TIMES" in expected
-    line = next(at for at in range(index, -1, -1) if words[at].indent is not None)
+    line = next((at for at in range(index, -1, -1) if words[at].indent is not None), 0)
     if index == 0 and word.kind in (*ARROWS, tokens.WEIGHT, "|"):
         return "this line has no head", "indent it, to continue the production above"
     recent = [each.text for each in words[max(index - 2, 0) : index + 1]]

@@ -21,7 +21,6 @@ from nlsys.runs.run import ORDERING, PLACING, Run, moments, naming
 from nlsys.runs.threads import checkpoint
 from nlsys.support.errors import GrowthError, NlsysWarning
 from nlsys.support.limits import Schedule
-from nlsys.support.symbols import SOMA
 from nlsys.support.text import counted
 
 Floats = NDArray[np.float64]

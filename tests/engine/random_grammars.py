@@ -34,7 +34,7 @@ BLIND, POSE, EVERYTHING = range(3)
 
 class Author:
     def __init__(self, random, asks, is_rich=False):
-        """A rich grammar has contexts and cuts, and if it asks little, perhaps an interpretation."""
+        """A rich grammar has contexts and cuts, and perhaps an interpretation."""
         self.is_rich, self.interprets = (
             is_rich,
             is_rich and asks < EVERYTHING and random.random() < 0.6,

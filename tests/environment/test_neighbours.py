@@ -164,3 +164,17 @@ axiom [ r(uniform(0, 6), uniform(0, 6)) t(uniform(0, 2)) u'(0.01)
 g -> Found(cable_density(8, skip=0) * 4 / 3 * pi * 8^3, cable_distance(0.5))
 """).grow(seed=1)
     assert list(cell.string)[-1].args[0] == pytest.approx(cell.stats()["total_length"])
+
+
+@pytest.mark.parametrize("erasing", ["g -> retract(19990) Ask", "g -> Ask"])
+def test_one_step_may_erase_any_amount_of_cable(erasing):
+    cut = "%" * ("retract" not in erasing)
+    cell = nlsys.parse(f"""
+terminal Found
+axiom u'(0.1) [ Line(10) {cut} Line(19990) {"" if cut else "g"} ] {"g" if cut else ""}
+Line(n) => t(1) u'(0.1) Line(n - 1) | n > 0
+        =>
+{erasing}
+Ask -> Found(cable_distance(100, at=vec(50, 0, 0), skip=0))
+""").grow(seed=1)
+    assert [m.args for m in cell.string if m.symbol == "Found"] == [pytest.approx((39.9,))]

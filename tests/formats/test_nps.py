@@ -115,7 +115,7 @@ def test_the_strings_of_a_population_do_not_merge(text):
 @pytest.mark.parametrize(
     ("old", "new", "place", "cause"),
     [
-        ("string 1", "string 2\n# colour: red", "1:16", "upgrade nlsys"),
+        ("string 1", "string 3\n# colour: red", "1:16", "upgrade nlsys"),
         ("string 1", "string 0", "1:16", "no format version 0"),
         ('"seed": 1', '"seed": -1', "2:15: seed", "whole number"),
         ('{"grammar"', "{grammar", "2:16", "not valid JSON"),

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from judging import assert_law
 
 import nlsys
 
@@ -47,3 +48,91 @@ def test_every_published_case_gives_lpys_strings_and_geometry(corpus):
             assert len(np.unique(points.round(3) + 0.0, axis=0)) == geometry["distinct_points"], (
                 name
             )
+
+
+@pytest.mark.parametrize(
+    ("text", "gives"),
+    [
+        ("axiom: tGsr(1)λ\nt -> u'", "u'Gsr(1)λ"),
+        ("Axiom: 01\np1: * < 0 > 1 : * -> 1[+F1]\n1 --> *", "1[+F1]"),
+        ("axiom +-\n+ -> -\n- → + +", "-++"),
+        ("axiom A(2)A(3)\nA(x) : x = 2 | x > 9 && !(x < 0) -> B(x^2, x % 2)", "B(4,0)A(3)"),
+        ("param k 2\naxiom A\nA -> B(sin(15 * k), atan2(1, 1) + asin(1))", "B(0.5,135)"),
+        ("axiom A # a bud\nA -> F[+A]  # left\n     [-A]\n  B -> A", "F[+A][-A]"),
+        ("axiom A[B]B\nA[ < B -> C", "A[C]B"),
+        ("axiom [AB][BA]B\nB > ] -> C", "[AC][CA]B"),
+        ("consider AB\naxiom AF(2)FB\nA < B -> C", "AF(2)FC"),
+        ("ignore F\naxiom AF(2)FB\nA < B -> C", "AF(2)FC"),
+    ],
+)
+def test_one_step_of_a_classic_grammar(text, gives):
+    assert rounded(classic(f"angle 90\n{text}").grow(seed=0, steps=1).string) == gives
+
+
+def test_the_weights_that_match_are_normalised():
+    rules = "A(x) -> B : 3\nA(x) : x > 0 -> C : 2 * x\nA(x) -> D : 1\nA(x) -> E"
+    model = classic(f"steps 1\naxiom {'A(0)A(2)' * 2000}\n{rules}")
+    chosen = np.array(["BCDE".index(module.symbol) for module in model.grow(seed=1).string])
+    assert_law(chosen[0::2], [3 / 4, 0, 1 / 4, 0])
+    assert_law(chosen[1::2], [3 / 8, 4 / 8, 1 / 8, 0])
+
+
+@pytest.mark.parametrize(
+    ("axiom", "last"),
+    [
+        ("F+F(2)", [1, 2, 0]),
+        ("-F|F(3)", [0, 2, 0]),
+        ("&F^^F(3)", [0, 0, 2]),
+        ("/+F", [0, 0, 1]),
+        ("\\+(30)F(2)", [3**0.5, 0, -1]),
+        ("+/(37)$&F", [-1, 0, 0]),
+        ("/(37)$+F", [0, 1, 0]),
+        ("f(2)[+F]F", [3, 0, 0]),
+    ],
+)
+def test_the_turtle_and_its_queries_agree_with_the_figure(axiom, last):
+    cell = classic(f"angle 90\naxiom {axiom}?P(0,0,0)\n?P(x,y,z) -> Q(x,y,z)").grow(seed=0)
+    assert ends(cell)[-1] == pytest.approx(last) == list(cell.string)[-1].args
+
+
+def test_stems_and_radii():
+    cell = classic("angle 90\naxiom [[+F]!(2)F][-F(1,3)!F]f[F]F").grow(seed=0).morphology
+    assert cell.parents.tolist() == [-1, 0, 0, 0, 3, -1, 5, 5]
+    assert cell.radii == pytest.approx([0.1, 0.1, 2, 3, 3 / 2**0.5, 0.1, 0.1, 0.1])
+
+
+def test_the_shipped_curves_are_what_they_are_called():
+    hilbert = nlsys.load("hilbert").grow(seed=0, steps=3).morphology.points.round(9)
+    assert sorted(map(tuple, hilbert)) == [(x, y, 0) for x in range(8) for y in range(8)]
+    koch = nlsys.load("koch").grow(seed=0, steps=3)
+    assert ends(koch)[-1] == pytest.approx([0, 0, 0], abs=1e-9)
+    assert koch.stats()["total_length"] == pytest.approx(3 * 4**3)
+    assert np.linalg.norm(ends(nlsys.load("dragon").grow(seed=0, steps=8))[-1]) == pytest.approx(16)
+
+
+@pytest.mark.parametrize("name", ["weed", "tree", "pruning"])
+def test_a_saved_string_keeps_its_geometry_without_its_grammar(name, tmp_path):
+    cell = nlsys.load(name).grow(seed=1, steps=4)
+    cell.save(tmp_path / "cell.nps")
+    again = nlsys.read(tmp_path / "cell.nps")
+    assert again.string == cell.string and len(cell.morphology) > 10
+    assert (again.morphology.points == cell.morphology.points).all()
+    assert again.stats() | {"name": ""} == cell.stats() | {"name": ""}
+
+
+@pytest.mark.parametrize("name", ["weed", "pruning"])
+def test_a_tissue_moves_geometry_that_is_not_in_the_string(name):
+    model = nlsys.load(name)
+    (cell,) = nlsys.Tissue({model: 1}, positions=[[3, -4, 5]]).grow(seed=1, steps=3)
+    alone = model.grow(seed=1, steps=3).morphology.points
+    np.testing.assert_allclose(cell.morphology.points, np.add(alone, [3, -4, 5]), atol=1e-9)
+    with pytest.raises(nlsys.GrammarError, match="could not feel"):
+        nlsys.Tissue({model: 1, nlsys.load("tissue"): 1}).grow(seed=1)
+
+
+def test_pruning_keeps_just_the_ways_to_a_target():
+    model = nlsys.load("pruning")
+    before, after = (list(model.grow(seed=2, steps=steps).string) for steps in (8, None))
+    found = sum(module == ("Cable", (7, True)) for module in before)
+    assert model.grow(seed=2).stats()["tips"] == found > 10
+    assert all(module.args[1] for module in after if module.symbol == "Cable")

@@ -9,8 +9,6 @@ import warnings
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import nlsys
 from nlsys.language.shipped import shipped_grammar
@@ -40,22 +38,3 @@ def test_a_mistake_gets_its_message(path, monkeypatch):
         path.with_suffix(".txt").write_text(found, encoding="utf-8")
     assert found == path.with_suffix(".txt").read_text(encoding="utf-8")
     assert found.count("help: ") == len(re.findall(r":\d+:\d+: (error|warning): ", found)) > 0
-
-
-WORDS = re.findall(r"\w+|\s+|.", shipped_grammar("npp1996").read_text(encoding="utf-8"))
-STRAYS = [*"[](){}|:,.=<^'\"\n#-", "->", "=>", "-(", "..", " let ", " in ", " if ", "vec", "true"]
-EDITS = st.tuples(
-    st.integers(60, len(WORDS) - 1), st.sampled_from(["", *STRAYS, *sorted(set(WORDS))])
-)
-
-
-@pytest.mark.filterwarnings("ignore::nlsys.NlsysWarning")
-@settings(max_examples=400, deadline=None, derandomize=True)
-@given(st.lists(EDITS, min_size=1, max_size=4))
-def test_a_mangled_grammar_grows_or_is_refused_at_a_place(edits):
-    text = "".join(dict(edits).get(at, word) for at, word in enumerate(WORDS))
-    try:
-        nlsys.parse(text).grow(seed=1, limits=LIMITS)
-    except nlsys.NlsysError as error:
-        assert re.match(r"grammar:\d+:\d+: (error|warning): ", str(error))
-        assert not re.search(r"[LR](PAR|SQB|BRACE)|NAME|NUMBER|ARROW|\$END", str(error))

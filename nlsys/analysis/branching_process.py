@@ -1,0 +1,120 @@
+"""Expectations of a multitype Galton-Watson process, which a grammar with constant weights is."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# A radius this close to 1 is 1, as weights are judged no finer.
+CRITICAL = 1e-9
+
+
+class Process(NamedTuple):
+    """Each outcome is one way in which a type can be replaced. A type with none stays."""
+
+    start: Floats
+    """The count of each type at first."""
+    parents: NDArray[np.int64]
+    chances: Floats
+    offspring: Floats
+    """Of shape (outcomes, types)."""
+    is_immediate: NDArray[np.bool_]
+    """Whether each type is replaced within the step that makes it."""
+
+    @property
+    def is_live(self) -> NDArray[np.bool_]:
+        return np.isin(np.arange(len(self.start)), self.parents)
+
+    @property
+    def means(self) -> Floats:
+        """The mean count of each type that replaces one of each."""
+        means = np.zeros((len(self.start),) * 2)
+        np.add.at(means, self.parents, self.chances[:, None] * self.offspring)
+        return means
+
+
+def _radius(matrix: Floats) -> float:
+    """Taken class by class, as a repeated eigenvalue would lose half of its digits."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, classes = connected_components(matrix > 0, connection="strong")
+    blocks = (matrix[np.ix_(classes == each, classes == each)] for each in range(count))
+    return max((float(np.abs(np.linalg.eigvals(block)).max()) for block in blocks), default=0.0)
+
+
+def _settling(process: Process, passing: NDArray[np.bool_]) -> Floats | None:
+    """Return what each type comes to once all passing types are gone, if that is finite."""
+    means, identity = process.means * passing[:, None], np.eye(len(passing))
+    if _radius(means) >= 1 - CRITICAL:
+        return None
+    return np.maximum(np.linalg.solve(identity - means, identity * ~passing), 0)
+
+
+def _step(process: Process) -> tuple[Floats, Floats] | None:
+    """Return the counts before the first step, and the mean matrix of a step."""
+    if (settling := _settling(process, process.is_immediate)) is None:
+        return None
+    return process.start @ settling, process.means @ settling + np.diag(~process.is_live)
+
+
+def growth_factor(process: Process) -> float | None:
+    """Return the factor on the live modules in a late step, or None if one step has no mean."""
+    if (step := _step(process)) is None:
+        return None
+    stepped = process.is_live & ~process.is_immediate
+    return _radius(step[1][np.ix_(stepped, stepped)])
+
+
+def counts_after(process: Process, steps: int) -> Floats | None:
+    if (step := _step(process)) is None:
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        counts = step[0] @ np.linalg.matrix_power(step[1], steps)
+    return counts if np.isfinite(counts).all() else None
+
+
+def final_counts(process: Process) -> Floats | None:
+    settling = _settling(process, process.is_live)
+    return None if settling is None else process.start @ settling
+
+
+def _can_end(process: Process) -> NDArray[np.bool_]:
+    can_end = ~process.is_live
+    while True:
+        fresh = can_end.copy()
+        fresh[process.parents[~(process.offspring[:, ~can_end] > 0).any(axis=1)]] = True
+        if (fresh == can_end).all():
+            return can_end
+        can_end = fresh
+
+
+def surely_ends(process: Process) -> bool:
+    """This takes every type to be within reach of the start."""
+    return bool(_can_end(process).all()) and _radius(process.means) <= 1 + CRITICAL
+
+
+def chance_of_ending(process: Process) -> float:
+    """Return the least fixed point of the generating function. The counts must be exact."""
+    if surely_ends(process):
+        return 1.0
+    chances, offspring = (~process.is_live).astype(np.float64), process.offspring
+    (unknown,) = np.nonzero(_can_end(process) & process.is_live)
+
+    def generated(at: Floats) -> tuple[Floats, Floats]:
+        terms = process.chances * (at**offspring).prod(axis=1)
+        return np.bincount(process.parents, terms, len(at)).astype(np.float64), terms
+
+    # After a round for each type, all that can end are above 0. Newton's steps then rise safely.
+    for _ in unknown:
+        chances[unknown] = generated(chances)[0][unknown]
+    for _ in range(100):
+        (values, terms), slopes = generated(chances), np.zeros((len(chances),) * 2)
+        np.add.at(slopes, process.parents, terms[:, None] * offspring / np.maximum(chances, 1e-300))
+        system = np.eye(len(unknown)) - slopes[np.ix_(unknown, unknown)]
+        rise = np.linalg.lstsq(system, (values - chances)[unknown])[0]
+        chances[unknown] = np.clip(chances[unknown] + rise, 0, 1)
+        if not np.abs(rise).max(initial=0) > 1e-14:
+            break
+    return float((chances**process.start).prod())

@@ -18,7 +18,7 @@ from nlsys.analysis.junctions import junction_forms
 from nlsys.analysis.morphometry import COLUMNS, Floats, Morphometry, morphometry_of
 from nlsys.analysis.segments import Segments, segments_of
 from nlsys.neuron.batch import Batch
-from nlsys.neuron.string import String, arrays_of
+from nlsys.neuron.string import String, arrays_of, drawn
 from nlsys.neuron.turtle import interpret
 from nlsys.support import symbols
 from nlsys.support.jit import lean_kernel
@@ -220,6 +220,9 @@ class Cells(Parts):
         return counts
 
     def _occurrences(self, symbol: str) -> Integers:
+        if (image := drawn(string := self._string())) is not string:
+            # Such a cell is always measured alone.
+            return np.array([image.counts().get(symbol, 0)])
         return self.symbols.get(symbol, np.zeros(len(self), np.int64))
 
     @property
@@ -248,7 +251,7 @@ class Cells(Parts):
     def junction_forms(self) -> dict[str, Integers]:
         # A batch's string has one more bracket around each cell.
         depth = int(self._occurrences(symbols.PUSH).max()) + 1
-        return junction_forms(self._string(), self._occurrences(symbols.JUNCTION), depth)
+        return junction_forms(drawn(self._string()), self._occurrences(symbols.JUNCTION), depth)
 
 
 def _bounds(counts: Integers) -> Integers:

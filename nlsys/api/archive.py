@@ -150,6 +150,7 @@ def _manifest_of(model: Model, run: "Run", indices: range) -> Manifest:
         dt=run.schedule.dt,
         stop=None if run.schedule.stop == math.inf else run.schedule.stop,
         environment=run.environment_name,
+        angle=run.program.angle,
         symbols=run.program.forms,
         labels=run.program.labels,
         sources=tuple((Path(f.source.name).name, f.source.text) for f in model._file.with_uses),

@@ -38,6 +38,8 @@ def _cells_of(batch: Batch) -> Any:
     """Return a batch ready to be measured, or None if its neurons have to go one by one."""
     from nlsys.analysis.parts import Cells
 
+    if batch.angle is not None or batch.images:
+        return None
     if any(name == symbols.SOMA and symbols.VECTOR in types for name, types in batch.forms):
         return None
     try:

@@ -14,6 +14,7 @@ from nlsys.cli.folders import file_of, fill, is_grown, spare_reconstruction
 from nlsys.cli.inputs import Inputs
 from nlsys.cli.messages import counted_off, note
 from nlsys.cli.options import Growth, Overwrite, option
+from nlsys.cli.trace import trace
 from nlsys.support.errors import SettingError
 from nlsys.support.paths import SUFFIXES, as_path, check_suffix, is_folder
 from nlsys.support.text import counted
@@ -47,8 +48,17 @@ def grow(
     resume: Annotated[
         bool, typer.Option("--resume", help="Finish an archive that was interrupted.")
     ] = False,
+    traced: Annotated[
+        bool,
+        typer.Option("--trace", help="Print each step's string, and the productions that fired."),
+    ] = False,
 ) -> None:
     """Grow neurons. Without -o, print their strings, one a line."""
+    if traced and (out or format or resume):
+        raise SettingError("--trace prints to standard output; leave out -o, --format and --resume")
+    if traced:
+        trace(model, growth)
+        return
     if format == "archive" or resume:
         _archive(model, growth, out, format, resume, overwrite)
         return

@@ -10,12 +10,11 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nlsys.formats.json_values import Value, excerpt, parse
 from nlsys.formats.nps_modules import Text, read_modules
@@ -37,6 +36,7 @@ _TYPES = {
     "codes": "<u2", "values": "<f8", "growing": "<i8", "starts": "<i8", "steps": "<i8",
     "times": "<f8",
 }  # fmt: skip
+_STRINGS = ("codes", "values", "growing", "starts")
 _SAMPLE_ARGUMENTS = {"n": "0", "b": "true", "v": "vec(0,0,0)", "c": "a"}
 
 
@@ -58,6 +58,8 @@ class Manifest:
     stop: float | None
     """The time at which growth was stopped, if any."""
     environment: str | None
+    angle: float | None
+    """In degrees, if the strings are in the classic notation."""
     symbols: tuple[Form, ...] = field(repr=False)
     labels: tuple[str, ...] = field(repr=False)
     sources: tuple[tuple[str, str], ...] = field(repr=False)
@@ -76,7 +78,7 @@ class Manifest:
     def _mark(self) -> bytes:
         """What a shard carries to show that it is of this run."""
         run = self.nlsys, self.digest, self.params, self.seed, self.dt, self.stop, self.symbols
-        return hashlib.sha256(json.dumps(run, sort_keys=True).encode()).digest()
+        return hashlib.sha256(json.dumps([*run, self.angle], sort_keys=True).encode()).digest()
 
 
 def manifest_text(manifest: Manifest) -> str:
@@ -97,6 +99,7 @@ def read_manifest(folder: Path) -> Manifest:
         check_version(entries["version"].whole(), _VERSION, str(path))
     fields = whole.fields(["format", "version", *Manifest.__dataclass_fields__])
     stop, environment = fields["stop"], fields["environment"]
+    angle = None if fields["angle"].data is None else fields["angle"].number()
     # The name becomes that of files.
     if re.search(r"[/\\\0]", fields["grammar"].text()):
         fields["grammar"].expected("a name without a slash")
@@ -111,7 +114,8 @@ def read_manifest(folder: Path) -> Manifest:
         dt=fields["dt"].number(),
         stop=None if stop.data is None else stop.number(),
         environment=None if environment.data is None else environment.text(),
-        symbols=tuple(map(_form, fields["symbols"].items())),
+        angle=angle,
+        symbols=tuple(_form(each, angle) for each in fields["symbols"].items()),
         labels=tuple(each.text() for each in fields["labels"].items()),
         sources=tuple(_pair(each) for each in fields["sources"].items()),
     )
@@ -122,14 +126,16 @@ def _pair(value: Value) -> tuple[str, str]:
     return first.text(), second.text()
 
 
-def _form(value: Value) -> Form:
+def _form(value: Value, angle: float | None) -> Form:
     """A built-in is held to the rules of .nps, by spelling one."""
     name, types = _pair(value)
     with suppress(FileError, KeyError):
         arguments = ",".join(_SAMPLE_ARGUMENTS[letter] for letter in types)
         text = f"{name}({arguments})" if types else name
         if name in symbols.BUILT_IN and text not in (symbols.PUSH, symbols.POP):
-            read_modules(Text(text, ""), 0, len(text), np.empty(0, np.int64), bare=True)
+            read_modules(
+                Text(text, ""), 0, len(text), np.empty(0, np.int64), bare=True, angle=angle
+            )
         if name.isprintable():
             return Form(name, types)
     value.fail(f"{excerpt(name)} cannot have arguments of the types {excerpt(types)}")
@@ -152,6 +158,8 @@ def write_shard(batch: Batch, manifest: Manifest, target: BinaryIO) -> None:
     """The same neurons always give the same bytes."""
     arrays = {"run": np.frombuffer(manifest._mark, np.uint8), "first": np.array(batch.first, "<i8")}
     arrays |= {name: np.asarray(getattr(batch, name), kind) for name, kind in _TYPES.items()}
+    for name in _STRINGS if batch.images else ():
+        arrays[f"drawn_{name}"] = np.asarray(getattr(batch.images, name), _TYPES[name])
     with zipfile.ZipFile(target, "w") as shard:
         for name, array in arrays.items():
             entry = zipfile.ZipInfo(f"{name}.npy")
@@ -168,7 +176,9 @@ def _opened(folder: Path, first: int, manifest: Manifest) -> Iterator[Any]:
     """Yield what reads an array. A `ValueError` in the block says how the shard is damaged."""
     path = shard_path(folder, first)
 
-    def read(name: str) -> NDArray[Any]:
+    def read(name: str, is_optional: bool = False) -> Any:
+        if is_optional and f"{name}.npy" not in shard.namelist():
+            return None
         with shard.open(f"{name}.npy") as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
@@ -199,11 +209,20 @@ def shard_length(folder: Path, first: int, manifest: Manifest) -> int:
 def read_shard(folder: Path, first: int, manifest: Manifest) -> Batch:
     with _opened(folder, first, manifest) as read:
         arrays = {name: read(name) for name in _TYPES}
-        for name, array in arrays.items():
-            _insist(array.dtype == _TYPES[name] and array.ndim == 1 + (name == "starts"), name)
-        batch = Batch(manifest._stamp, first, manifest.symbols, manifest.labels, **arrays)
-        _check_layout(batch)
-        _check_values(batch)
+        batch = _checked(arrays, first, manifest)
+        if read("drawn_starts", is_optional=True) is None:
+            return batch
+        arrays |= {name: read(f"drawn_{name}") for name in _STRINGS}
+        return replace(batch, images=_checked(arrays, first, manifest))
+
+
+def _checked(arrays: dict[str, Any], first: int, manifest: Manifest) -> Batch:
+    for name, array in arrays.items():
+        _insist(array.dtype == _TYPES[name] and array.ndim == 1 + (name == "starts"), name)
+    forms, labels = manifest.symbols, manifest.labels
+    batch = Batch(manifest._stamp, first, forms, labels, **arrays, angle=manifest.angle)
+    _check_layout(batch)
+    _check_values(batch)
     return batch
 
 
@@ -236,6 +255,7 @@ def _check_values(batch: Batch) -> None:
         for place, letter in enumerate(types):
             is_whole = letter == symbols.CHOICE or name == symbols.ARBOR
             is_sized = name in (symbols.SAMPLE, symbols.SPINE, symbols.SOMA)
+            is_sized &= batch.angle is None
             if is_whole or (is_sized and letter == symbols.NUMBER and place < 3):
                 at = offsets[:-1][batch.codes == code] + Form(name, types[:place]).width
                 values = batch.values[at]

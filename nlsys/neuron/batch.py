@@ -4,14 +4,14 @@ A small neuron takes less time to grow or measure than Python takes to handle it
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.neuron.provenance import Provenance
-from nlsys.neuron.string import String, arrays_of
+from nlsys.neuron.string import String, angle_of, arrays_of, drawn
 from nlsys.support import symbols
 from nlsys.support.symbols import Form
 
@@ -41,13 +41,21 @@ class Batch:
     """Where each neuron starts in those three, as a row. A last row has their lengths."""
     steps: NDArray[np.int64]
     times: NDArray[np.float64]
+    _: KW_ONLY
+    angle: float | None = None
+    images: "Batch | None" = None
+    """As in a `String`. The images have the same forms."""
 
     @classmethod
     def of(cls, string: String, labels: tuple[str, ...], stamp: Provenance) -> "Batch":
         forms, codes, values = arrays_of(string)
         starts = np.array([[0, 0, 0], [len(codes), len(values), len(string.growing)]], np.int64)
         clock = np.array([stamp.steps], np.int64), np.array([stamp.time], np.float64)
-        return cls(stamp, stamp.index, forms, labels, codes, values, string.growing, starts, *clock)
+        images = None if drawn(string) is string else cls.of(drawn(string), labels, stamp)
+        return cls(
+            stamp, stamp.index, forms, labels, codes, values, string.growing, starts, *clock,
+            angle=angle_of(string), images=images,
+        )  # fmt: skip
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -66,7 +74,8 @@ class Batch:
             codes, values, growing = codes.copy(), values.copy(), growing.copy()
         own: dict[str, Any] = {"index": self.first + at, "params": dict(self.run.params)}
         own |= {"steps": int(self.steps[at]), "time": float(self.times[at])}
-        string = String(self.forms, codes, values, self.labels, growing)
+        image = self.images.cell(at)[0] if self.images else None
+        string = String(self.forms, codes, values, self.labels, growing, self.angle, image)
         return string, Provenance(**vars(self.run) | own)
 
     def _arrays(self, first: int, stop: int) -> tuple[NDArray, NDArray, NDArray]:
@@ -79,6 +88,7 @@ class Batch:
             self.run, self.first + first, self.forms, self.labels, *self._arrays(first, stop),
             self.starts[first : stop + 1] - self.starts[first],
             self.steps[first:stop], self.times[first:stop],
+            angle=self.angle, images=self.images and self.images.part(first, stop),
         )  # fmt: skip
 
     def batches(self, indices: range) -> Iterator["Batch"]:
@@ -113,4 +123,5 @@ def joined(batches: Sequence[Batch]) -> Batch:
         name: np.concatenate([getattr(each, name) for each in batches])
         for name in ("codes", "values", "growing", "steps", "times")
     }
-    return replace(batches[0], starts=starts, **arrays)  # type: ignore[arg-type]
+    images = [each.images for each in batches if each.images]
+    return replace(batches[0], starts=starts, images=joined(images) if images else None, **arrays)  # type: ignore[arg-type]

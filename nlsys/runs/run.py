@@ -106,6 +106,7 @@ class Run:
     def _pieces(self, indices: range) -> Iterator[Batch]:
         program, nursery, credit = self.program, None, 4
         is_plain = self.environment is None and not (program.has_world or program.fills_queries)
+        is_plain &= not program.drawing
         while indices:
             string, stamp = self.grow(indices[0])
             yield Batch.of(string, program.labels, stamp)
@@ -118,7 +119,9 @@ class Run:
                     program, self.seed, self.schedule, self.limits, checkpoint
                 )
                 arrays, is_stuck = nursery.grow(indices)
-                piece = Batch(stamp, indices[0], program.forms, program.labels, *arrays)
+                piece = Batch(
+                    stamp, indices[0], program.forms, program.labels, *arrays, angle=program.angle
+                )
                 # A neuron that gets stuck is grown twice, so that must not happen too often.
                 indices, credit = indices[len(piece) :], credit + len(piece) - 2 * is_stuck
                 yield from [piece] if len(piece) else []

@@ -5,9 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from nlsys.cli.options import Growth
-from nlsys.cli.trace import trace
-
 # Table 3 of the N++ paper for one arbor, with 2.1 daughters at a junction.
 ARBOR = """param a = 0.3
 axiom S
@@ -76,11 +73,12 @@ def test_counting_changes_no_neuron(nlsys_command):
         assert {row["symbol"]: row["mean"] for row in rows if row["mean"]} == stats["symbols"]
 
 
-def test_a_trace_shows_each_step_until_the_neuron_is_adult(tmp_path, capsys):
-    path = tmp_path / "a.npp"
-    path.write_text("terminal X\naxiom A(1){2}\nA(n) -> X A(n - 1) | n > 0  # on\n  -> B\nB => X")
-    trace(str(path), Growth(seed=1))
-    assert [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()] == [
+def test_a_trace_shows_each_step_until_the_neuron_is_adult(nlsys_command):
+    Path("a.npp").write_text(
+        "terminal X\naxiom A(1){2}\nA(n) -> X A(n - 1) | n > 0  # on\n  -> B\nB => X"
+    )
+    printed = nlsys_command("grow a.npp --trace").out
+    assert [" ".join(line.split()) for line in printed.splitlines()] == [
         *("axiom", "A(1) A(1)"),
         *("step 1", "2 × line 3 A(n) -> X A(n - 1) | n > 0", "X A(0) X A(0)"),
         *("step 2", "2 × line 4 A(n) -> B", "2 × line 5 B => X", "X X X X"),

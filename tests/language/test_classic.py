@@ -136,3 +136,23 @@ def test_pruning_keeps_just_the_ways_to_a_target():
     found = sum(module == ("Cable", (7, True)) for module in before)
     assert model.grow(seed=2).stats()["tips"] == found > 10
     assert all(module.args[1] for module in after if module.symbol == "Cable")
+
+
+@pytest.mark.parametrize("name", ["weed", "pruning"])
+def test_populations_and_archives_keep_that_geometry(name, nlsys_command):
+    flags, model = f"{name} -n 40 --seed 1 --steps 3", nlsys.load(name)
+    alone = [model.grow(seed=1, steps=3, index=index) for index in range(40)]
+    assert [c.string for c in model.population(40, seed=1, steps=3)] == [c.string for c in alone]
+    nlsys_command(f"grow {flags} --format archive -o kept")
+    for source in (flags, "kept"):
+        rows = json.loads(nlsys_command(f"stats {source} --format json").out)
+        assert rows == [cell.stats() for cell in alone] and rows[0]["total_length"] > 0
+
+
+def test_segments_are_those_of_the_image():
+    text = "axiom u'(1) A Fork\ninterpret A -> S' t(3) u'(1)\ninterpret Fork -> J' [ A ] [ r(1) A ]"
+    found, written = (
+        nlsys.parse(each).grow(seed=1).stats(["segments", "mean_segment_length", "junction_forms"])
+        for each in (text, text.replace("interpret ", "").replace("->", "=>"))
+    )
+    assert found == written and found["segments"] == 3

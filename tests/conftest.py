@@ -1,12 +1,17 @@
 """Fixtures that tests in several folders share."""
 
+import gc
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from nlsys.cli.app import run
+
+# Numba makes a great many lasting objects, which the collector would search again and again.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +24,23 @@ def corpus():
     if not folder.is_dir():
         pytest.fail(f"NLSYS_CORPUS names {folder}, which is not a folder")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium under Playwright, with WebGL in software."""
+    program = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None
+    )
+    if not program:
+        stop = pytest.fail if os.environ.get("NLSYS_NEEDS_BROWSER") else pytest.skip
+        stop("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--enable-unsafe-swiftshader"]
+        )
 
 
 class Outcome(NamedTuple):

@@ -8,25 +8,50 @@ succeed.
 import doctest
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 import nlsys
+from nlsys.cli.app import run
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = sorted(ROOT.glob("examples/*.py"))
 # The files that the pages take a reader to have.
 OWN_CELLS = ("cell.swc", "traced.swc", "more-cells/a.swc")
+# A command of ours, and then perhaps a pipe or a file for its output.
+PLAIN = re.compile(r"""nlsys ((?:"[^"]*"|'[^']*'|[^"'|<>&;#])*)(#.*|(?<= )[|>].*)?""")
 
 
-def shell(line):
+def in_a_shell(line, given=""):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(line, shell=True, capture_output=True, env=os.environ | {"PATH": path})
-    return done.returncode, re.sub("nlsys: compiling.*\n", "", (done.stderr + done.stdout).decode())
+    settings = {"env": os.environ | {"PATH": path}, "input": given, "encoding": "utf-8"}
+    done = subprocess.run(line, shell=True, capture_output=True, **settings)
+    return done.returncode, done.stdout, done.stderr
+
+
+@pytest.fixture
+def shell(capsys):
+    """Runs a line. Starting Python takes longer than most commands, so ours run in this process."""
+
+    def execute(line):
+        if plain := PLAIN.fullmatch(line):
+            words = in_a_shell(f"printf '%s\\0' {plain[1]}")[1].split("\0")[:-1]
+            capsys.readouterr()
+            status, (out, err) = run(words), capsys.readouterr()
+            if plain[2]:
+                later, out, more = in_a_shell(f"cat {plain[2]}", out)
+                status, err = status or later, err + more
+        else:
+            status, out, err = in_a_shell(line)
+        return status, re.sub("nlsys: compiling.*\n", "", err + out)
+
+    return execute
 
 
 def test_there_are_pages_and_examples():
@@ -35,7 +60,7 @@ def test_there_are_pages_and_examples():
 
 @pytest.mark.filterwarnings("ignore::nlsys.NlsysWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_do_what_it_says(page, tmp_path, monkeypatch):
+def test_a_pages_examples_do_what_it_says(page, shell, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in OWN_CELLS:
         nlsys.load("pyramidal").grow(seed=1, steps=20).save(name)
@@ -71,6 +96,14 @@ def test_a_pages_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
-def test_an_example_writes_its_picture(example, tmp_path):
-    printed = subprocess.check_output([sys.executable, example], cwd=tmp_path, encoding="utf-8")
+def test_an_example_writes_its_picture(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(example)])
+    # NEURON keeps its cells for as long as the process lives, and Dask starts processes.
+    if re.search(r"^(from|import) (neuron|distributed|dask)", example.read_text("utf-8"), re.M):
+        printed = subprocess.check_output([sys.executable, example], encoding="utf-8")
+    else:
+        with matplotlib.rc_context():
+            runpy.run_path(str(example), run_name="__main__")
+        printed = capsys.readouterr().out
     assert (tmp_path / printed.split()[-1]).read_bytes().startswith(b"\x89PNG")

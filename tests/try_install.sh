@@ -2,17 +2,34 @@
 # Installs a wheel or a git URL into a fresh environment, and uses it away from the checkout.
 # Usage: try_install.sh PYTHON WHEEL_OR_URL
 set -eu
+checkout="$(cd "$(dirname "$0")/.." && pwd)"
 home="$(mktemp -d)"
 trap 'rm -rf "$home"' EXIT
 
-"$1" -m venv "$home/env"
-"$home/env/bin/python" -m pip install --quiet --disable-pip-version-check "$2"
+"$1" -m venv --without-pip "$home/env"
+"$1" -m uv pip install --quiet --python "$home/env/bin/python" "$2" ||
+    "$1" -m pip --python "$home/env/bin/python" install --quiet --disable-pip-version-check "$2"
 cd "$home"
-env/bin/nlsys render pyramidal --seed 1 -o cell.ply
-env/bin/nlsys render pyramidal --seed 1 -o cell.png
+
+# A kernel's cache is named after its source, so the checkout's is of use only if that is the same.
+env/bin/python - "$checkout/nlsys" <<'END'
+import hashlib, pathlib, shutil, sys, nlsys
+installed = pathlib.Path(nlsys.__file__).parent
+assert installed.is_relative_to(pathlib.Path("env").resolve()), installed
+for cache in pathlib.Path(sys.argv[1]).glob("__pycache__/*/*_*/"):
+    layer = cache.name.rpartition("_")[0]
+    name = f"{layer}_{hashlib.sha1(str(installed / layer).encode()).hexdigest()}"
+    shutil.copytree(cache, installed / "__pycache__" / cache.parent.name / name, dirs_exist_ok=True)
+END
+
+env/bin/nlsys render pyramidal --seed 1 --steps 40 -o cell.ply
 env/bin/python -c "
 import nlsys, pyvista
-grown = nlsys.load('pyramidal').grow(seed=1).mesh()
-assert pyvista.read('cell.ply').n_cells == grown.n_cells > 0
+cell = nlsys.load('pyramidal').grow(seed=1, steps=40)
+assert pyvista.read('cell.ply').n_cells == cell.mesh().n_cells > 0
+assert cell.mesh(watertight=True, spines=False).is_manifold
+cell.save('cell.png')
+cell.save('cell.html')
+assert 'class NlsysViewer' in open('cell.html', encoding='utf-8').read()
 "
 echo "$2 works when installed"

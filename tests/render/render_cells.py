@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nlsys.api.neuron import shaped
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.string import Module, string_from_modules
 from nlsys.neuron.turtle import interpret
@@ -9,7 +10,15 @@ from nlsys.render import mesh, output
 from nlsys.render.scene import Cell, Scene
 from nlsys.render.settings import Look
 
+CELL_TYPES = (
+    "pyramidal", "purkinje", "granule", "stellate", "motoneuron", "cultured", "npp1996",
+    "tissue", "space_filling", "chemotaxis", "foraging",
+)  # fmt: skip
 SOMA, AXON, BASAL, APICAL = (80, 74, 90), (0, 114, 178), (213, 94, 0), (0, 158, 115)
+
+
+def neuron_of(cell, name="cell"):
+    return shaped(cell, name)
 
 
 def mesh_of(cell, **settings):

@@ -8,9 +8,9 @@ import nlsys
 
 nlsys.load("pyramidal").grow(seed=1).save("pyramidal.swc")
 
-# This loader joins stems to the soma as NEURON does.
+# This loader joins stems to the soma as NEURON does, and puts the root at its centre.
 loaded = arbor.load_swc_neuron("pyramidal.swc")
-soma = "(on-components 0.5 (tag 1))"
+soma = "(root)"
 
 # Hodgkin and Huxley's channels in the soma and the axon, and a leak in the dendrites.
 decor = arbor.decor()

@@ -9,6 +9,7 @@ from pathlib import Path
 import nlsys
 
 SWC = "1 1 0 0 0 4 -1\n2 3 5 0 0 1 1\n3 3 15 2 0 1 2\n4 3 25 9 0 1 3\n5 3 25 -9 0 1 3\n"
+SWC += "6 3 35 9 5 1 4\n"
 
 
 def engine(folder: Path) -> None:

@@ -167,7 +167,9 @@ def test_a_field_is_washed_in_where_it_is_strong(tmp_path):
     sheet = Boundary("b", [(0, 0, 0), (1, 0, 0), (0, 1, 0)], [(0, 1, 2)])
     nlsys.draw(nlsys.parse(STICK).grow(), tmp_path / "a.png", scenery=[field, sheet], size=200)
     blue = np.asarray(Image.open(tmp_path / "a.png"))[40, :, 2]
-    assert blue[len(blue) // 5] > 240 and blue[4 * len(blue) // 5] < 150
+    left, middle, right = blue[np.arange(1, 4) * len(blue) // 4]
+    # The wash has no blue, and at its strongest is half opaque.
+    assert left > middle > right and middle == pytest.approx(0.75 * 255, abs=3)
 
 
 def test_without_a_display_a_window_is_refused_before_growth(nlsys_command, monkeypatch):

@@ -104,7 +104,7 @@ def _grounds(name: str, inputs: Inputs) -> "Grounds":
             f"--scenery shows what a grammar declares, but {name} is no grammar; render the "
             "grammar with the cells' seed, or in Python pass scenery=model to nlsys.draw"
         )
-    models = {model.name: model for model in inputs.models}
+    models = {model.name: model for model in inputs._models}
     for other in inputs.growth.others or []:
         model = nlsys.load(re.sub(r"=\d+$", "", other))
         models[model.name] = model

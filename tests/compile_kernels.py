@@ -9,13 +9,16 @@ from pathlib import Path
 import nlsys
 
 SWC = "1 1 0 0 0 4 -1\n2 3 5 0 0 1 1\n3 3 15 2 0 1 2\n4 3 25 9 0 1 3\n5 3 25 -9 0 1 3\n"
-SWC += "6 3 35 9 5 1 4\n"
 
 
 def engine(folder: Path) -> None:
     """Between them, these grammars need every part of the machine."""
     for name in ("snake", "foraging", "npp_open", "pyramidal"):
-        nlsys.load(name).grow(seed=1, steps=20).save(folder / "grown.swc")
+        cell = nlsys.load(name).grow(seed=1, steps=40)
+        cell.save(folder / "grown.swc")
+    # A spiny, curved cell with a cone for a soma needs the few that the other core leaves.
+    cell.mesh(watertight=True)
+    cell.save(folder / "grown.png")
 
 
 def drawing(folder: Path) -> None:

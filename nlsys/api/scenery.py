@@ -174,8 +174,11 @@ def _resources(
         stories.setdefault(None if grounds.tissue else cell.number, story)[2].add(time)
     for number, (run, index, moments) in stories.items():
         together = _started(grounds.tissue, run, index)
-        for time in sorted(moments) if together else ():
-            assert together
+        if together is None:
+            # No rule asks for it, so it stays as it was declared.
+            yield from (_unpacked(name, stock, None, number) for name, stock in stocks.items())
+            continue
+        for time in sorted(moments):
             together._run(time)
             for name, stock in together._world.stocks.items():
                 yield _unpacked(name, stock, time, number)

@@ -59,8 +59,9 @@ def corners_of(thing: Scenery) -> Floats:
     """Return points whose box, along any axes, holds the thing."""
     if isinstance(thing, Boundary):
         return thing.vertices[np.unique(thing.faces)]
-    far = np.array(thing.values.shape) - 1
-    return thing.origin + thing.spacing * far * np.array(list(np.ndindex(2, 2, 2)))
+    # Each value stands for half a step around it, but a lone layer is flat.
+    shape, signs = np.array(thing.values.shape), np.array(list(np.ndindex(2, 2, 2)))
+    return thing.origin + thing.spacing * (shape * signs - 0.5) * (shape > 1)
 
 
 class Seams:

@@ -28,6 +28,7 @@ VIEWS = ("auto", "xy", "xz", "yz")
 SIDES = 3, 256
 SIZES = 200, 10_000
 FPS = 1, 50
+MAX_RADIUS = 1e6
 
 
 class TooLargeError(NlsysError):
@@ -77,6 +78,8 @@ class Look:
             self.size = whole_number("--size", self.size, *SIZES)
         self.fps = whole_number("--fps", self.fps, *FPS)
         self.min_radius = quantity("--min-radius", self.min_radius, may_be_zero=True)
+        if self.min_radius > MAX_RADIUS:
+            raise SettingError(f"--min-radius must be at most a metre, not {self.min_radius:g} µm")
         if not (isinstance(self.view, str) and self.view in VIEWS):
             self.view = _angles(self.view)
         self.paper = _rgba(self.background)

@@ -139,7 +139,17 @@ def test_bad_targets_are_refused(name, count, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("sides", 2), ("size", 199), ("size", 10_001), ("view", "top")]
+    ("name", "value"),
+    [
+        ("sides", 2),
+        ("size", 199),
+        ("size", 10_001),
+        ("view", "top"),
+        ("color", "red"),
+        ("background", "nope"),
+        ("view", "1,nan"),
+        ("fps", 0),
+    ],
 )
 def test_bad_settings_are_refused(written, name, value):
     with pytest.raises(SettingError, match=f"--{name} must be .* not '?{value}"):
@@ -168,3 +178,8 @@ assert not [name for name in sys.modules if "OpenGL" in name]
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
     assert len(list(tmp_path.iterdir())) == len(SUFFIXES)
+
+
+def test_a_least_radius_that_would_overflow_a_file_is_refused():
+    with pytest.raises(SettingError, match="--min-radius must be at most a metre"):
+        Look(min_radius=1e300)

@@ -151,6 +151,13 @@ def test_a_resource_lacks_what_the_cells_have_consumed(count):
     assert [25 * (1 - field.values).sum() for field in fields] == pytest.approx([0, 8 * count])
 
 
+def test_a_resource_that_no_rule_asks_for_is_shown_full():
+    (field,) = scenery(
+        nlsys.parse(f"field food = resource(vec(0, 0, 0), vec(9, 9, 9), 3)\n{STICK}")
+    )
+    assert field.values.shape == (3, 3, 3) and (field.values == 1).all()
+
+
 def test_a_resource_is_not_made_up_for_cells_of_another_grammar():
     with pytest.warns(nlsys.NlsysWarning, match="left out 'food'"):
         assert not scenery(nlsys.parse(EATER), EBB.grow(seed=1))

@@ -35,6 +35,8 @@ def _add(name: str, home: str = "", function: str = "") -> None:
 
 
 _add("check")
+_add("fmt")
+_add("play")
 _add("grow")
 _add("render")
 _add("explain")

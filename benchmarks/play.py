@@ -1,0 +1,105 @@
+"""From saving a grammar to seeing its cell in `nlsys play`. This is wall time, as a user waits it.
+
+Run it alone with `python benchmarks/play.py`. It needs Chromium and Playwright.
+"""
+
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from harness import ROUNDS, Figure
+
+from nlsys.language.shipped import shipped_grammar
+
+# Short strides give the pyramidal cell over 10,000 samples. Its 7,000 spines come on top.
+CELL = shipped_grammar("pyramidal").read_text("utf-8")
+FLAGS = "--no-browser", "--seed", "1", "--set", "stride=0.8", "--max-work", "1000000"
+RUNAWAY = "param stride = 3\nsteps 1e15\naxiom A(0)\nA(n) -> A(n + 1)"
+# Reading a pixel waits until the picture is done.
+_WHEN_DRAWN = """() => {
+  const draw = viewer.draw, scene = viewer.scene, gl = viewer._gl;
+  window.drawn = new Promise((done) => (viewer.draw = () => {
+    draw.call(viewer);
+    if (viewer.scene === scene) return;
+    gl.readPixels(0, 0, 1, 1, gl.RGBA, gl.UNSIGNED_BYTE, new Uint8Array(4));
+    viewer.draw = draw;
+    done(Date.now() / 1000);
+  }));
+}"""
+
+
+def _state(address: str, holds: Callable[[dict], object]) -> dict:
+    state: dict = {}
+    while not (state and holds(state)):
+        query = f"revision={state.get('revision', '')}&scene={state.get('sceneNumber', '')}"
+        with urllib.request.urlopen(f"{address}state?{query}") as answer:
+            state = json.load(answer)
+        assert not state["error"], state["error"]
+    return state
+
+
+def _edit(file: Path) -> float:
+    start = time.time()
+    file.write_text(CELL.replace("G(11, 30)", f"G({11 + start % 1}, 30)"), "utf-8")
+    return start
+
+
+def _until_sent(file: Path, address: str, is_running_away: bool) -> float:
+    before = _state(address, lambda state: not state["isBusy"])["sceneNumber"]
+    if is_running_away:
+        file.write_text(RUNAWAY)
+        _state(address, lambda state: len(state["controls"]) == 1)
+        time.sleep(0.1)
+    start = _edit(file)
+    _state(address, lambda state: state["sceneNumber"] != before)
+    return time.time() - start
+
+
+def _until_drawn(file: Path, address: str) -> Iterator[float]:
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--enable-unsafe-swiftshader", "--disable-background-networking"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page = browser.new_page(viewport={"width": 1200, "height": 800})
+        page.goto(address)
+        page.locator("#of-samples").wait_for()
+        for _ in range(ROUNDS):
+            time.sleep(1)
+            page.evaluate(_WHEN_DRAWN)
+            start = _edit(file)
+            yield page.evaluate("drawn") - start
+        browser.close()
+
+
+def play(folder: Path) -> Iterator[Figure]:
+    file = folder / "played.npp"
+    _edit(file)
+    command = [sys.executable, "-m", "nlsys", "play", str(file), *FLAGS]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, text=True, **pipes) as server:
+        try:
+            address = server.stdout.readline().strip()
+            facts = _state(address, lambda state: state["facts"])["facts"]
+            yield Figure("the played cell, samples", facts["statistics"][0]["value"], ">=", 10_000)
+            for what, runs_away in (("its scene", False), ("its scene, during a runaway", True)):
+                waits = [_until_sent(file, address, runs_away) for _ in range(ROUNDS)]
+                yield Figure(f"from a save to {what}, seconds", statistics.median(waits))
+            drawn = statistics.median(_until_drawn(file, address))
+            yield Figure("from a save to its picture, drawn without a GPU, seconds", drawn, "<=", 0.5)
+        finally:
+            server.terminate()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        figures = list(play(Path(scratch)))
+    print(*figures, sep="\n")
+    sys.exit(not all(figure.is_met for figure in figures))

@@ -20,7 +20,7 @@ from nlsys.language.shipped import shipped_grammar
 
 # Short strides give the pyramidal cell over 10,000 samples. Its 7,000 spines come on top.
 CELL = shipped_grammar("pyramidal").read_text("utf-8")
-FLAGS = "--no-browser", "--seed", "1", "--set", "stride=0.8", "--max-work", "1000000"
+FLAGS = "--no-browser", "--seed", "1", "--set", "stride=1", "--max-work", "1000000"
 RUNAWAY = "param stride = 3\nsteps 1e15\naxiom A(0)\nA(n) -> A(n + 1)"
 # Reading a pixel waits until the picture is done.
 _WHEN_DRAWN = """() => {
@@ -93,7 +93,9 @@ def play(folder: Path) -> Iterator[Figure]:
                 waits = [_until_sent(file, address, runs_away) for _ in range(ROUNDS)]
                 yield Figure(f"from a save to {what}, seconds", statistics.median(waits))
             drawn = statistics.median(_until_drawn(file, address))
-            yield Figure("from a save to its picture, drawn without a GPU, seconds", drawn, "<=", 0.5)
+            yield Figure(
+                "from a save to its picture, drawn without a GPU, seconds", drawn, "<=", 0.5
+            )
         finally:
             server.terminate()
 

@@ -37,12 +37,15 @@ def play(
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the address.")
     ] = False,
+    scenery: Annotated[
+        bool, typer.Option("--scenery", help="Show the grammar's regions and fields too.")
+    ] = False,
 ) -> None:
     """Show a grammar on a local page that regrows it whenever it is saved."""
     from nlsys.play.server import Server
     from nlsys.play.session import Session
 
-    subject = _subject(name, growth)
+    subject = _subject(name, growth, scenery)
     with Server(whole_number("--port", port or 0, 0, 65535)) as server:
         server.session = Session(subject)
         print(server.address, flush=True)
@@ -52,7 +55,7 @@ def play(
         server.serve_forever()
 
 
-def _subject(name: str, growth: Growth) -> "Subject":
+def _subject(name: str, growth: Growth, scenery: bool) -> "Subject":
     """Refuse what no edit can mend. Mistakes in the grammar are for the page to show."""
     from nlsys.api.model import Settings, grammar_path, load
     from nlsys.language.shipped import shipped_grammars
@@ -85,6 +88,7 @@ def _subject(name: str, growth: Growth) -> "Subject":
         positions,
         lambda: load_environment(script) if script else None,
         tuple(files),
+        scenery,
     )
 
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from nlsys.analysis import catalogue
 from nlsys.api import tissue
 from nlsys.api.model import Model, Settings, grown
-from nlsys.render.scene import Cell, Scene
-from nlsys.render.settings import Look, TooLargeError
+from nlsys.render.settings import TooLargeError
 from nlsys.runs.threads import checkpoint
 from nlsys.support.limits import Schedule, on_step
 
 if TYPE_CHECKING:
     from nlsys.api.neuron import Neuron
+    from nlsys.api.scenery import Grounds
     from nlsys.runs.run import Run
     from nlsys.runs.tissue import TissueRun
 
@@ -47,6 +47,7 @@ class Subject:
     """Loads the environment afresh."""
     files: tuple[Path, ...] = ()
     """More to watch."""
+    scenery: bool = False
 
 
 class View(NamedTuple):
@@ -63,7 +64,7 @@ class Culture:
         settings = subject.settings._replace(
             seed=seed, params=params, environment=subject.environment()
         )
-        self._subject, self._name = subject, model.name
+        self._subject, self._model = subject, model
         self._run: Run | TissueRun
         if subject.together:
             cells = {model: subject.count}
@@ -77,14 +78,11 @@ class Culture:
 
     def view(self, time: float | None) -> View:
         """Return what a run that is stopped at this time would give."""
-        from nlsys.render.page import scene_data
+        from nlsys.api.drawing import viewer_scene
 
         schedule = self._run.schedule
         time = self._end if time is None else min(on_step(time, schedule.dt), self._end)
         cells = self._last if time == self._end else self._grown(time)
-        shown = [Cell(self._name, cell.morphology, number) for number, cell in enumerate(cells)]
-        if len(cells) > 1:
-            shown = [each._replace(name=cell.name) for each, cell in zip(shown, cells, strict=True)]
         checkpoint()
         facts = {
             "cells": len(cells),
@@ -93,7 +91,15 @@ class Culture:
             "end": self._end,
             "notch": _notch(schedule, self._end),
         }
-        return View(scene_data(Scene(shown), Look().laid_out(self._subject.together)), facts)
+        return View(viewer_scene(cells, self._grounds() if self._subject.scenery else None), facts)
+
+    def _grounds(self) -> "Grounds":
+        from nlsys.api.scenery import Grounds
+        from nlsys.runs.tissue import TissueRun
+
+        if isinstance(self._run, TissueRun):
+            return Grounds({self._run.runs[0]: self._model}, self._run)
+        return Grounds({self._run: self._model})
 
     def _grown(self, stop: float) -> list["Neuron"]:
         cells, symbols, parts = [], 0, 0

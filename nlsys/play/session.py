@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from nlsys.api.model import Model, fresh_seed
@@ -23,7 +24,7 @@ from nlsys.play.controls import controls_of, defaults_of
 from nlsys.play.growing import Culture, Subject
 from nlsys.play.watching import POLL, Watcher, paths_of
 from nlsys.runs import threads
-from nlsys.support.errors import NlsysError, NlsysWarning, SettingError
+from nlsys.support.errors import GrammarError, NlsysError, NlsysWarning, SettingError
 from nlsys.support.limits import MAX_SEED, quantity, whole_number
 
 
@@ -151,10 +152,14 @@ class Session:
                 # Loading may have reset some params.
                 wish = self._wish
             culture, later = self._grow(model, wish)
-            with _doubts():
+            with _doubts() as last:
                 view = culture.view(wish.time)
             facts = view.facts | {"flags": _flags(wish, view.facts)}
-            news = {"error": None, "warnings": doubts + later, "facts": facts}
+            news = {
+                "error": None,
+                "warnings": [*dict.fromkeys(doubts + later + last)],
+                "facts": facts,
+            }
             return news, json.dumps(view.scene)
         except CancelledError:
             return {}, None
@@ -175,7 +180,13 @@ class Session:
         while is_new:
             threads.checkpoint()
             report = Report()
-            file = read_grammar(subject.path, report)
+            try:
+                file = read_grammar(subject.path, report)
+            except GrammarError as error:
+                # There were too many mistakes to read on.
+                self._paths |= {Path(each.span.source.name) for each in error.diagnostics}
+                self._watcher.follow(self._paths)
+                raise
             # A line that is broken for the moment may still name a file.
             self._paths = paths_of(file) | (self._paths if report.failed else set(subject.files))
             is_new = self._watcher.follow(self._paths)

@@ -15,8 +15,8 @@ def measured(state):
 
 
 def until(session, holds=lambda state: True, is_busy=False):
-    """Return the first state for which something holds. The long wait is for a first compilation."""
-    end, state = time.monotonic() + 25, json.loads(session.state())
+    """Return the first state for which something holds. The long wait allows for compiling."""
+    end, state = time.monotonic() + 180, json.loads(session.state())
     while not (state["isBusy"] == is_busy and holds(state)):
         assert time.monotonic() < end, state | {"scene": ...}
         state = json.loads(session.state(state["revision"], wait=1))

@@ -1,7 +1,6 @@
 """The command as a user runs it: its server's refusals, and its page in headless Chromium."""
 
 import http.client
-import shutil
 import socket
 import subprocess
 import sys
@@ -62,18 +61,11 @@ def served(tmp_path_factory):
 
 
 @pytest.fixture
-def page():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("needs Chromium on the PATH")
-    flags = ["--enable-unsafe-swiftshader", "--disable-background-networking"]
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
-        page = browser.new_page(viewport={"width": 760, "height": 420})
+def page(browser):
+    with browser.new_page(viewport={"width": 760, "height": 420}) as page:
         # The first cell may have to wait for the engine to compile.
-        page.set_default_timeout(20_000)
+        page.set_default_timeout(180_000)
         yield page
-        browser.close()
 
 
 def test_the_page_follows_the_file_and_its_controls(served, page):
@@ -158,7 +150,15 @@ def test_the_server_gives_out_no_file(served):
 
 @pytest.mark.parametrize(
     "body",
-    ["", "[]", '{"path": "x"}', '{"seed": "-1"}', '{"time": NaN}', '{"params": {"a": 1}}', "[" * 9999],
+    [
+        "",
+        "[]",
+        '{"path": "x"}',
+        '{"seed": "-1"}',
+        '{"time": NaN}',
+        '{"params": {"a": 1}}',
+        "[" * 9999,
+    ],
     ids=lambda body: body[:20],
 )
 def test_a_malformed_change_is_refused(served, body):

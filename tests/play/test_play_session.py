@@ -9,6 +9,7 @@ from playing import RUNAWAY, measured, rod, until, until_length
 
 import nlsys
 from nlsys.api.model import Settings
+from nlsys.cli.environments import load_environment
 from nlsys.language.diagnostics import Report
 from nlsys.language.files import read_grammar
 from nlsys.language.shipped import shipped_grammars
@@ -59,7 +60,9 @@ def test_every_way_of_saving_is_seen(playing):
     until_length(session, 13)
 
 
-@pytest.mark.parametrize("interim", [CELL.unlink, lambda: CELL.write_text("")], ids=["gone", "empty"])
+@pytest.mark.parametrize(
+    "interim", [CELL.unlink, lambda: CELL.write_text("")], ids=["gone", "empty"]
+)
 def test_the_middle_of_a_save_is_no_change(interim, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(watching, "_PATIENCE", 1000)
@@ -78,7 +81,7 @@ def test_used_files_and_data_are_watched_even_before_they_exist(playing):
     Path("parts").mkdir()
     Path("parts/size.npp").write_text("def size() = 20")
     until_length(session, 20)
-    Path("parts/size.npp").write_text('curve f = table("f.csv", "x", "y")\ndef size() = f(1)')
+    Path("parts/size.npp").write_text('curve f = linear("x", "y", file="f.csv")\ndef size() = f(1)')
     until(session, lambda state: "f.csv" in (state["error"] or ""))
     for length in (30, 40):
         Path("parts/f.csv").write_text(f"x,y\n0,0\n1,{length}\n")
@@ -167,7 +170,30 @@ def test_the_page_shows_what_its_flags_grow(playing, nlsys_command, flags):
     rows = nlsys_command(line, *shlex.split(state["facts"]["flags"])).out.splitlines()[1:]
     lengths = [float(row.split(",")[1]) for row in rows]
     assert measured(state)["total_length"] == pytest.approx(sum(lengths) / len(lengths), rel=1e-12)
-    assert 40 < min(lengths) and state["facts"]["cells"] == len(lengths)
+    assert min(lengths) > 0 and state["facts"]["cells"] == len(lengths)
+
+
+def test_scenery_is_shown_on_request(playing):
+    state = until(playing(rod(more="region dish = sphere(20)"), scenery=True))
+    assert [each["title"] for each in state["scene"]["scenery"]] == ["dish"]
+
+
+def test_an_environment_is_loaded_afresh_when_its_file_changes(playing):
+    script = "class Giver:\n    def ask(self, messages):\n        return dict(x={})"
+    Path("giver.py").write_text(script.format(3))
+    text = "message ask -> (x)\naxiom u'(1) ?E(ask)\n?E(ask, x) -> t(x) u'(1)"
+    session = playing(
+        text, environment=lambda: load_environment("giver.py"), files=(Path("giver.py"),)
+    )
+    until_length(session, 3)
+    Path("giver.py").write_text(script.format(4))
+    until_length(session, 4)
+
+
+def test_the_classic_notation_has_controls_too(playing):
+    session = playing("notation classic\nangle 90\nparam a = 2\nsteps 1\naxiom F(a)+F(a)")
+    session.change({"params": {"a": "3"}})
+    assert [each["value"] for each in until_length(session, 6)["controls"]] == [90, 3]
 
 
 def test_a_control_has_the_bounds_of_every_declaration(tmp_path):

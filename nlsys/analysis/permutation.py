@@ -47,20 +47,25 @@ def levels_of(values: Floats) -> NDArray[np.int64]:
     return levels
 
 
-def _scores(table: Floats) -> Floats:
-    """Return each cell's three scores for each feature, standardised where defined."""
-    scores = np.zeros((len(table), 3, table.shape[1]))
-    for index, column in enumerate(table.T):
-        known = ~np.isnan(column)
-        scores[:, 2, index] = _standard(np.isnan(column) * 1.0)
-        if known.any():
-            levels = levels_of(column[known])
-            counts = np.bincount(levels)
-            shift = _standard((counts.cumsum() - counts / 2)[levels])
-            # With ties, part of the square would only repeat the shift.
-            square = shift**2 - shift * (shift**3).mean()
-            scores[known, 0, index], scores[known, 1, index] = shift, _standard(square)
-    return scores
+def _scores(column: Floats) -> Iterator[tuple[int, Floats]]:
+    """Yield the cells' standardised scores for each question, and last which are defined.
+
+    Those that are bound to be alike in all cells are left out.
+    """
+    known = ~np.isnan(column)
+    if known.any():
+        levels = levels_of(column[known])
+        counts = np.bincount(levels)
+        shift = _standard((counts.cumsum() - counts / 2)[levels])
+        # With ties, part of the square would only repeat the shift.
+        square = shift**2 - shift * (shift**3).mean()
+        for question, values in enumerate([shift, _standard(square)]):
+            scores = np.zeros(len(column))
+            scores[known] = values
+            yield question, scores
+    if not known.all():
+        yield 2, _standard(~known * 1.0)
+        yield 3, known * 1.0
 
 
 def _standard(values: Floats) -> Floats:
@@ -109,16 +114,23 @@ def _step_down(squares: Floats) -> Floats:
 
 def shuffled(first: Floats, second: Floats, shuffles: int) -> Outcome:
     """Test two tables of shape (cells, features), in which NaN is undefined."""
-    table = np.vstack([first, second])
-    scores, known = _scores(table), ~np.isnan(table)
-    columns = np.concatenate([scores, known[:, None]], axis=1).reshape(len(table), -1)
-    blocks = [split @ columns for split in _splits(len(first), len(second), shuffles)]
-    sums = np.vstack(blocks).reshape(-1, 4, table.shape[1])
+    size, width = len(first) + len(second), first.shape[1]
+    # Rows that are never written cost no memory.
+    scores, places = np.empty((4 * width, size)), list[int]()
+    for index in range(width):
+        for question, row in _scores(np.concatenate([first[:, index], second[:, index]])):
+            scores[len(places)] = row
+            places.append(question * width + index)
+    splits = _splits(len(first), len(second), shuffles)
+    found = np.vstack([split @ scores[: len(places)].T for split in splits])
+    sums = np.zeros((len(found), 4, width))
+    sums[:, 3] = len(second)
+    sums.reshape(len(found), -1)[:, places] = found
     # A sum of k of the n scores has this variance. A split decides k, for the defined ones.
-    k, n = sums[:, 3], known.sum(axis=0)
+    k, n = sums[:, 3], size - np.isnan(first).sum(axis=0) - np.isnan(second).sum(axis=0)
     variances = np.empty_like(sums[:, :3])
     variances[:, :2] = (k * (n - k) / np.maximum(n - 1, 1))[:, None]
-    variances[:, 2] = len(first) * len(second) / (len(table) - 1)
+    variances[:, 2] = len(first) * len(second) / (size - 1)
     z = sums[:, :3] / np.sqrt(np.where(variances > 0, variances, np.inf))
     squares = np.where(abs(z) > 1e-9, z * z, 0)
     # The sum finds many small differences, and the maximum one large one.

@@ -3,7 +3,6 @@
 import dataclasses
 import enum
 import os
-import sys
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +11,7 @@ import typer
 
 from nlsys.cli.folders import file_of, fill, is_grown, spare_reconstruction
 from nlsys.cli.inputs import Inputs
-from nlsys.cli.messages import counted_off, note
+from nlsys.cli.messages import counted_off, note, show
 from nlsys.cli.options import Growth, Overwrite, option
 from nlsys.cli.trace import trace
 from nlsys.support.errors import SettingError
@@ -96,9 +95,9 @@ def _print(model: str, growth: Growth, format: Form | None) -> None:
         if format:
             text, notes = text_of(neuron, path := Path(neuron.name), format)
             tell(path, notes)
-            sys.stdout.write(text)
+            show([text])
         else:
-            sys.stdout.writelines(text_blocks(neuron.string))
+            show(text_blocks(neuron.string))
             print()
 
 

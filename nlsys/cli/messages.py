@@ -18,6 +18,7 @@ _PAUSE = 0.25
 _BAR = 24
 
 shown: set[str] = set()
+_bar_is_drawn = False
 
 
 def printable(text: str) -> str:
@@ -67,24 +68,31 @@ def counted_off(items: Iterable[tuple[int, Item]], total: int) -> Iterator[Item]
     # The wait for the first, with its loading and compiling, says nothing of the rest.
     start = shown = 0.0
     first = done = 0
-    line, shares_screen = "", sys.stdout.isatty()
     try:
         for count, item in items:
-            if line and shares_screen:
-                _draw("")
             yield item
             now, done = time.monotonic(), done + count
             if not first:
                 start, shown, first = now, now, done
             elif now > shown + _PAUSE:
-                shown, line = now, _bar(done, total, (now - start) / max(done - first, 1))
-            if line and (shares_screen or shown == now):
-                _draw(line)
+                shown = now
+                _draw(_bar(done, total, (now - start) / max(done - first, 1)))
     finally:
         _draw("")
 
 
+def show(pieces: Iterable[str]) -> None:
+    """Write to standard output, taking away the bar if that is on the same screen."""
+    is_shared = sys.stdout.isatty()
+    for piece in pieces:
+        if is_shared and _bar_is_drawn:
+            _draw("")
+        sys.stdout.write(piece)
+
+
 def _draw(line: str) -> None:
+    global _bar_is_drawn
+    _bar_is_drawn = bool(line)
     sys.stderr.write(f"\r\x1b[K{line}")
     sys.stderr.flush()
 

@@ -3,13 +3,13 @@
 import enum
 import importlib.util
 import itertools
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from nlsys.analysis import catalogue
 from nlsys.cli import tables
 from nlsys.cli.folders import is_ours
+from nlsys.cli.messages import show
 from nlsys.cli.spool import spooled
 from nlsys.cli.tables import Block, Row
 from nlsys.support import atomic
@@ -95,7 +95,7 @@ class Output:
 
     def _emit(self, pieces: Iterable[str]) -> None:
         if self._path is None:
-            sys.stdout.writelines(pieces)
+            show(pieces)
             return
         with (
             atomic.replacing(self._path) as temporary,

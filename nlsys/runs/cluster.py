@@ -1,5 +1,6 @@
 """Runs chunks on Dask's workers. Each gets the compiled run with its data, and reads no file."""
 
+import asyncio
 import functools
 import logging
 import pickle
@@ -8,7 +9,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -49,8 +50,11 @@ def cluster_of(client: object) -> Iterator["Cluster"]:
     logger.setLevel(logging.CRITICAL)
     try:
         try:
+            # On a thread of its own, as a notebook's already runs an event loop.
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(asyncio.run, asyncio.wait_for(_greet(client), PATIENCE)).result()
             own = Client(client, timeout=PATIENCE, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
+        except Exception as error:
             cause = f"no answer in {PATIENCE:g} s" if isinstance(error, OSError) else error
             raise SettingError(
                 f"cannot reach a Dask scheduler at {client!r:.100}: {cause}; give the address that "
@@ -63,6 +67,15 @@ def cluster_of(client: object) -> Iterator["Cluster"]:
                 own.close(timeout=PATIENCE)
     finally:
         logger.setLevel(level)
+
+
+async def _greet(address: str) -> None:
+    """A `Client` would wait for ever at a port that is open but silent, such as a dead tunnel's."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    comm = await connect(address, PATIENCE, **Security().get_connection_args("client"))
+    await comm.close()
 
 
 _unpacked = functools.lru_cache(maxsize=2)(pickle.loads)

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from neuron_shapes import assert_same_shape
 
+import nlsys
 from nlsys.formats import measure_json, nps
 from nlsys.neuron.measure import morphology_of
 from nlsys.neuron.provenance import Provenance
@@ -37,3 +38,24 @@ def test_a_measure_of_version_1():
     assert (measure.mass, measure.active, measure.total_length) == (4, 3, pytest.approx(13))
     assert [soma.shape for soma in measure.somata] == ["contours", "ellipsoid", "cone", "sphere"]
     assert_same_shape(morphology_of(measure), interpret(stored(nps, "version1.nps")[0]))
+
+
+def test_swc_of_version_1():
+    neuron = nlsys.read(Path(__file__).with_name("version1.swc"))
+    assert neuron.provenance == PROVENANCE and neuron.morphology.soma.radius == 5
+    assert neuron.morphology.points.tolist() == [[5, 0, 0], [9, 0, 0], [9, 3, 0], [11, 0, 0]]
+    assert neuron.morphology.parents.tolist() == [-1, 0, 1, 1]
+    assert neuron.morphology.types.tolist() == [3, 3, 2, 3]
+
+
+def test_an_archive_of_version_1():
+    archive = nlsys.Archive(Path(__file__).with_name("version1"))
+    assert (len(archive), archive.missing, archive.manifest.params) == (3, [], PARAMS)
+    assert archive.manifest.sources[0][1].startswith("param forks = 0.1")
+    last = archive[6]
+    assert (last.name, last.provenance.seed, last.provenance.time) == ("example-0006", 2**64 - 1, 1)
+    assert [str(cell.string) for cell in archive] == [
+        f"G(5) J''(basal) u'(1) t({a}) u'(1) t({b}) u'(1) g(true,fast,vec(0,1,0))"
+        for a, b in [(3, 3), (4, 4), (2, 1)]
+    ]
+    assert last.string.growing.tolist() == [7] and last.stats()["total_length"] == 3

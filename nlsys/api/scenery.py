@@ -116,7 +116,7 @@ def scenery_of(
     }
     for name, (run, model) in formulas.items():
         found += _formula(name, run, model, box + margin * ~is_flat, moments)
-    if not (regions or formulas or found):
+    if not (regions or formulas or stocks or found):
         names = " or ".join(run.grammar for run in grounds.runs)
         tell(f"there is no scenery to show, as {names} declares no region or field")
     return found

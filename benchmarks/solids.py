@@ -95,7 +95,7 @@ def tubes(folder: Path) -> Iterator[Figure]:
 
 def unions(folder: Path) -> Iterator[Figure]:
     warnings.simplefilter("ignore")
-    for kind, paths in _subjects(folder, 35).items():
+    for kind, paths in _subjects(folder, 7).items():
         cells = list(map(nlsys.read, paths))
         own, plain = in_turns(
             _seconds(lambda cell: cell.mesh(watertight=True, sides=SIDES), cells),

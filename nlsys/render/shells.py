@@ -15,9 +15,9 @@ def shells_of(surface: Surface) -> tuple[int, NDArray[np.int32]]:
     return connected_components(coo_array(links, shape=(count, count)), directed=False)
 
 
-def loops_of(surface: Surface) -> int:
-    """Return the genus, summed over the shells, by Euler's formula."""
-    return shells_of(surface)[0] - (len(surface.points) - len(surface.faces) // 2) // 2
+def euler_number(surface: Surface) -> int:
+    """Return points less edges plus faces: two for each shell, less two for each loop."""
+    return len(surface.points) - len(surface.faces) // 2
 
 
 def without_cavities(surface: Surface) -> Surface:

@@ -27,15 +27,19 @@ class Tubes:
     """The tubes through edges of positive length, in the order given. Counting them is cheap.
 
     `opens` says at which edges a tube begins. Without it, that is wherever it must, or a trait
-    changes that should not blend.
+    changes that should not blend. A tube whose start is `hidden` begins with a plain cone.
     """
 
-    def __init__(self, edges: Edges, sides: int, opens: Flags | None = None) -> None:
+    def __init__(
+        self, edges: Edges, sides: int, opens: Flags | None = None, hidden: Flags | None = None
+    ) -> None:
         self._edges, self._sides = edges, sides
         self._opens = openings(edges, _SHARPEST_MITRE, WHOLE) if opens is None else opens
         self._cap_rings = quarter(sides) - 1
         firsts = np.flatnonzero(self._opens)
         self._counts = np.append(firsts, edges.size)[1:] - firsts + 1 + 2 * self._cap_rings
+        self._hidden = np.zeros(edges.size, np.bool_) if hidden is None else hidden
+        self._counts -= self._cap_rings * self._hidden[firsts]
         self._rings = int(self._counts.sum())
         self.triangles = 2 * sides * self._rings
 
@@ -56,7 +60,7 @@ class Tubes:
         faces[:faces_before], rows[:first] = others.faces, others.rows + 2 * edges.size
         frames, poles = np.empty((4 * self._rings, 3)), slice(first + on_rings, None)
         caps = self._cap_rings, points[poles], normals[poles]
-        _frame(*edges[:4], self._opens, *caps, frames, ring_rows)
+        _frame(*edges[:4], self._opens, self._hidden, *caps, frames, ring_rows)
         angles = np.arange(sides) * (2 * np.pi / sides)
         _circle(
             frames, np.cos(angles), np.sin(angles), np.empty(sides), points[first:], normals[first:]
@@ -106,7 +110,7 @@ def _find_mitres(
 
 @lean_kernel
 def _frame(
-    starts: Floats, ends: Floats, near: Floats, far: Floats, opens: Flags,
+    starts: Floats, ends: Floats, near: Floats, far: Floats, opens: Flags, hidden: Flags,
     caps: int, poles: Floats, pole_normals: NDArray, frames: Floats, rows: Integers,
 ) -> None:  # fmt: skip
     """Give each ring four rows: its centre, two semi-axes, and what tilts its normals."""
@@ -125,7 +129,7 @@ def _frame(
                 (row(ends, edge), far[edge]) if end else (row(starts, edge), near[edge])
             )
             way = 2.0 * end - 1
-            for step in range(caps + 1):
+            for step in range(caps if hidden[edge] and not end else 0, caps + 1):
                 latitude = math.pi / 2 * (step if end else caps - step) / (caps + 1)
                 rise, width = way * radius * math.sin(latitude), radius * math.cos(latitude)
                 put(frames, 4 * ring, mix(1.0, centre, rise, d))

@@ -18,7 +18,7 @@ from nlsys.render.edges import Edges, even_edges, joined, numbered
 from nlsys.render.parts import Parts
 from nlsys.render.settings import QUALITIES, Look, TooLargeError, tell
 from nlsys.render.settling import settled
-from nlsys.render.shells import loops_of, shells_of, without_cavities
+from nlsys.render.shells import euler_number, shells_of, without_cavities
 from nlsys.render.spines import spine_triangles
 from nlsys.render.surface import Floats, Surface, area_vectors, dot, turns_of, unit
 from nlsys.render.thinning import thinned
@@ -110,8 +110,10 @@ class Solid:
         opens = self._uncrossed(pairs[pairs[:, 1] < cable.size])
         solids = np.cumsum(np.append(opens, np.ones(balls.size, np.bool_))) - 1
         groups = apart_groups(np.bincount(solids).astype(float), solids[pairs])[solids]
-        edges, owners = _tucked(cable, opens, sides)
-        tubes = Tubes(edges, sides, opens[owners] & (np.diff(owners, prepend=-1) > 0)).surface()
+        is_tucked = opens & (cable.traits[:, 0, DISTANCE] > 0)
+        edges, owners = _tucked(cable, is_tucked, sides)
+        starts = opens[owners] & (np.diff(owners, prepend=-1) > 0)
+        tubes = Tubes(edges, sides, starts, is_tucked[owners]).surface()
         tubes.rows[:] = owners[tubes.rows // 2]
         return [
             *union.operands(tubes, cable, groups),
@@ -156,7 +158,8 @@ class Solid:
 
     def _report(self, bare: Surface, whole: Surface) -> None:
         trees = self._parts.trees
-        branches, total = (loops_of(each) + trees - shells_of(each)[0] for each in (bare, whole))
+        # Each contact closes a loop or joins two trees, and so lowers Euler's number by two.
+        branches, total = (trees - euler_number(each) // 2 for each in (bare, whole))
         places = [f"branches touch and fuse in {counted(branches, 'place')}"] * (branches > 0)
         if total > branches:
             places.append(f"spines touch and fuse in {counted(total - branches, 'place')}")
@@ -217,12 +220,11 @@ def _widened(edges: Edges, factor: float) -> Edges:
     )
 
 
-def _tucked(cable: Edges, opens: NDArray[np.bool_], sides: int) -> tuple[Edges, NDArray[np.intp]]:
+def _tucked(cable: Edges, is_tucked: NDArray, sides: int) -> tuple[Edges, NDArray[np.intp]]:
     """Narrow each tube where it starts inside another. Also return the edge that each comes from.
 
     Two round ends of one size about one point would cut each other into slivers all over.
     """
-    is_tucked = opens & (cable.traits[:, 0, DISTANCE] > 0)
     owners, places = numbered(1 + is_tucked)
     cuts = np.where(is_tucked, np.minimum(0.3, cable.start_radii / cable.lengths()), 1)[owners]
     edges = cable.take(owners).between(cuts * places, np.where(places, 1, cuts))

@@ -1,9 +1,10 @@
 """From saving a grammar to seeing its cell in `nlsys play`. This is wall time, as a user waits it.
 
-Run it alone with `python benchmarks/play.py`. It needs Chromium and Playwright.
+Run it alone with `python benchmarks/play.py`. It needs Linux, Chromium and Playwright.
 """
 
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -18,9 +19,9 @@ from harness import ROUNDS, Figure
 
 from nlsys.language.shipped import shipped_grammar
 
-# Short strides give the pyramidal cell over 10,000 samples. Its 7,000 spines come on top.
+# Short strides give the pyramidal cell over 10,000 samples. Its spines come on top.
 CELL = shipped_grammar("pyramidal").read_text("utf-8")
-FLAGS = "--no-browser", "--seed", "1", "--set", "stride=1", "--max-work", "1000000"
+FLAGS = "--no-browser", "--seed", "1", "--set", "stride=0.9", "--max-work", "1000000"
 RUNAWAY = "param stride = 3\nsteps 1e15\naxiom A(0)\nA(n) -> A(n + 1)"
 # Reading a pixel waits until the picture is done.
 _WHEN_DRAWN = """() => {
@@ -62,20 +63,29 @@ def _until_sent(file: Path, address: str, is_running_away: bool) -> float:
     return time.time() - start
 
 
-def _until_drawn(file: Path, address: str) -> Iterator[float]:
+def _until_drawn(file: Path, address: str, server: int) -> Iterator[tuple[float, float, float]]:
+    """Yield each edit's wait, and the processor time that it took in the server and in Chromium."""
     from playwright.sync_api import sync_playwright
+
+    def spent() -> tuple[float, float]:
+        ticks = Path(f"/proc/{server}/stat").read_text().rpartition(")")[2].split()[11:13]
+        processes = tools.send("SystemInfo.getProcessInfo")["processInfo"]
+        own = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+        return own, sum(each["cpuTime"] for each in processes)
 
     flags = ["--enable-unsafe-swiftshader", "--disable-background-networking"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        tools = browser.new_browser_cdp_session()
         page = browser.new_page(viewport={"width": 1200, "height": 800})
         page.goto(address)
         page.locator("#of-samples").wait_for()
         for _ in range(ROUNDS):
             time.sleep(1)
             page.evaluate(_WHEN_DRAWN)
-            start = _edit(file)
-            yield page.evaluate("drawn") - start
+            before, start = spent(), _edit(file)
+            wait, after = page.evaluate("drawn") - start, spent()
+            yield wait, after[0] - before[0], after[1] - before[1]
         browser.close()
 
 
@@ -92,10 +102,13 @@ def play(folder: Path) -> Iterator[Figure]:
             for what, runs_away in (("its scene", False), ("its scene, during a runaway", True)):
                 waits = [_until_sent(file, address, runs_away) for _ in range(ROUNDS)]
                 yield Figure(f"from a save to {what}, seconds", statistics.median(waits))
-            drawn = statistics.median(_until_drawn(file, address))
+            rounds = zip(*_until_drawn(file, address, server.pid), strict=True)
+            wait, own, browser = map(statistics.median, rounds)
             yield Figure(
-                "from a save to its picture, drawn without a GPU, seconds", drawn, "<=", 0.5
+                "from a save to its picture, drawn without a GPU, seconds", wait, "<=", 0.5
             )
+            yield Figure("of that, processor seconds in the server", own)
+            yield Figure("and in Chromium, on all its threads", browser)
         finally:
             server.terminate()
 

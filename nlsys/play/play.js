@@ -69,6 +69,9 @@ async function listen() {
 
 function show(state) {
   const before = page.state;
+  // The command was started again, and what the page holds is not its own.
+  const isOrphan = page.hasDrawn && !state.facts && state.error;
+  if (isOrphan || (before && before.name !== state.name)) location.reload();
   page.state = state;
   if (state.isBusy && !before?.isBusy) page.busySince = performance.now();
   byId("name").textContent = state.name;

@@ -2,6 +2,8 @@
 
 import os
 import shlex
+import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -123,6 +125,23 @@ def test_an_edit_cuts_a_runaway_short(playing, tissue):
     CELL.write_text(f"param a = 1\n{RUNAWAY}")
     until(session, lambda state: state["controls"], is_busy=True)
     CELL.write_text(rod("5"))
+    until_length(session, 5)
+
+
+def test_an_edit_cuts_short_a_runaway_that_waits_for_its_environment(playing):
+    asked = threading.Event()
+
+    class Slow:
+        def ask(self, messages):
+            asked.set()
+            time.sleep(0.05)
+            return {"x": 0}
+
+    text = "message ask -> (x)\naxiom u'(1) ?E(ask)\n?E(ask, x) -> t(5) u'(1) | x == {}"
+    session = playing("axiom", environment=lambda: Slow)
+    CELL.write_text(text.format(1))
+    assert asked.wait(180)
+    CELL.write_text(text.format(0))
     until_length(session, 5)
 
 

@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from nlsys.analysis.birth_death import BirthDeath
     from nlsys.analysis.catalogue import FEATURES, Feature
     from nlsys.api.archive import Archive
+    from nlsys.api.calibrating import Calibration, calibrate
     from nlsys.api.comparing import Comparison, compare, describe
     from nlsys.api.drawing import draw
+    from nlsys.api.fitting import Fit, fit
     from nlsys.api.model import Model, load, parse
     from nlsys.api.neuron import Neuron
     from nlsys.api.plotting import plot
@@ -42,9 +44,11 @@ __all__ = [
     "Archive",
     "Atom",
     "BirthDeath",
+    "Calibration",
     "Comparison",
     "Feature",
     "FileError",
+    "Fit",
     "GrammarError",
     "GrowthError",
     "LimitError",
@@ -63,9 +67,11 @@ __all__ = [
     "Tissue",
     "__version__",
     "appositions",
+    "calibrate",
     "compare",
     "describe",
     "draw",
+    "fit",
     "load",
     "parse",
     "path_distance",
@@ -79,8 +85,10 @@ _HOMES = {
     "analysis.birth_death": ("BirthDeath",),
     "analysis.catalogue": ("FEATURES", "Feature"),
     "api.archive": ("Archive",),
+    "api.calibrating": ("Calibration", "calibrate"),
     "api.comparing": ("Comparison", "compare", "describe"),
     "api.drawing": ("draw",),
+    "api.fitting": ("Fit", "fit"),
     "api.model": ("Model", "load", "parse"),
     "api.neuron": ("Neuron",),
     "api.plotting": ("plot",),

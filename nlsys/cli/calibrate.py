@@ -1,0 +1,144 @@
+"""`nlsys calibrate`."""
+
+import dataclasses
+import math
+import os
+import sys
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import nlsys
+from nlsys.api.model import Settings
+from nlsys.cli import tables
+from nlsys.cli.cells import Cells, Features, Kinds, ScaleText, listed
+from nlsys.cli.environments import load_environment
+from nlsys.cli.fit import Layout, print_json
+from nlsys.cli.messages import note, show_warning
+from nlsys.cli.options import Growth, option
+from nlsys.language.diagnostics import quoted
+from nlsys.language.shipped import shipped_grammars
+from nlsys.support.errors import FileError, SettingError
+
+if TYPE_CHECKING:
+    from nlsys.api.calibrating import Calibration
+
+FORMAT_VERSION = 1
+
+
+def calibrate(
+    growth: Growth,
+    name: Annotated[str, typer.Argument(metavar="MODEL", help="A grammar's file or name.")],
+    names: Annotated[
+        list[str], typer.Argument(metavar="CELLS...", help="Saved neurons, or folders of them.")
+    ],
+    free: Annotated[
+        list[str], option("--free", metavar="NAME[=LOW..HIGH],...", help="The params to tune.")
+    ],
+    out: Annotated[
+        str | None, option("-o", "--output", metavar="FILE", help="Write here, not over MODEL.")
+    ] = None,
+    features: Features = None,
+    kinds: Kinds = None,
+    scale: ScaleText = None,
+    format: Layout = tables.Layout.table,
+) -> None:
+    """Tune a grammar's params to match cells. -n is the cells to grow at each setting."""
+    flags = [*growth.given, *(["--scheduler"] if getattr(growth, "scheduler", None) else [])]
+    if unfit := [f for f in flags if f in ("--every", "--together", "--index", "--scheduler")]:
+        raise SettingError(f"calibrate grows single, whole cells here; leave out {unfit[0]}")
+
+    from nlsys.analysis.survey import Survey
+    from nlsys.api.calibrating import Tuning
+    from nlsys.api.comparing import sighting
+
+    model, ranges = nlsys.load(name), _ranges(free)
+    path = _target(model, out)
+    environment = load_environment(growth.environment) if growth.environment else None
+    clock = growth.steps, growth.time, growth.dt
+    settings = Settings(growth.seed, *clock, growth.params, growth.limits, environment)
+    with Cells(scale, kinds) as cells:
+        chosen = listed(features)
+        tuning = Tuning(model, ranges, settings, chosen, cells._numbers, growth.count, growth.jobs)
+        # The options of growth are the model's. A grammar among the cells grows as it stands.
+        seed = tuning.settings.seed
+        assert seed is not None
+        plain = dataclasses.replace(Growth(), jobs=growth.jobs, seed=seed ^ 1)
+        inputs = cells.inputs(names, plain, True)
+        seen = cells.each(inputs, lambda neuron: sighting(neuron, tuning.features, False))
+        real = Survey("real", tuning.features, seen)
+        cells.report()
+        if growth.seed is None:
+            note(f"drew the seed {seed}; to get the same again, add --seed {seed}")
+        result = tuning.calibrated(real, note)
+        _print(result, format)
+        for text in result.warnings:
+            show_warning(text, UserWarning)
+        if given := [flag for flag in growth.given if flag in ("--steps", "--time", "--dt")]:
+            note(f"the values hold for this {' and '.join(given)}, which the file does not record")
+        result.save(path)
+        note(f"wrote {path}")
+
+
+def _ranges(given: list[str]) -> dict[str, tuple[float, float] | None]:
+    ranges: dict[str, tuple[float, float] | None] = {}
+    for word in listed([each.replace(" .. ", "..") for each in given]) or []:
+        name, equals, ends = word.partition("=")
+        low, _, high = ends.partition("..")
+        try:
+            ranges[name] = (_number(low), _number(high)) if equals else None
+        except ValueError:
+            wanted = "NAME or NAME=LOW..HIGH, as in forks=0..0.2"
+            raise SettingError(f"--free takes {wanted}, not {quoted(word)}") from None
+    return ranges
+
+
+def _number(text: str) -> float:
+    return math.radians(float(text[:-3])) if text.endswith("deg") else float(text)
+
+
+def _target(model: "nlsys.Model", out: str | None) -> Path:
+    """Return where the result goes. That is settled first, as the search takes a while."""
+    from nlsys.api.fitting import grammar_file
+
+    own = model._file.path
+    assert own
+    path = own if out is None else grammar_file(out)
+    if path in shipped_grammars().values():
+        path = Path(f"{model.name}-calibrated.npp")
+        if os.path.lexists(path):
+            raise FileError(f"{path}: this exists already; name it, or another file, with -o")
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        raise FileError(f"{path}: cannot write it: it is a folder")
+    return grammar_file(path)
+
+
+def _print(result: "Calibration", format: tables.Layout) -> None:
+    rows = [{"name": name, **each._asdict()} for name, each in result.estimates.items()]
+    if format == "json":
+        print_json(
+            {
+                "format": "nlsys calibration", "version": FORMAT_VERSION, "seed": result.seed,
+                "params": rows, "warnings": result.warnings, "missed": result.missed,
+                "comparison": result.comparison.to_dict(),
+            }
+        )  # fmt: skip
+    elif format == "csv":
+        sys.stdout.writelines(tables.csv_lines(list(rows[0]), rows))
+    else:
+        shown = [
+            {
+                "param": name,
+                "was": each.start,
+                "now": f"{each.value:.10g}",
+                "95% interval": f"{each.low:.10g} to {each.high:.10g}",
+                "": "" if each.is_determined else "not determined",
+            }
+            for name, each in result.estimates.items()
+        ]
+        print("".join(tables.lines(list(shown[0]), shown)))
+        missed = ", ".join(f"{name} ({finding})" for name, finding in result.missed.items())
+        verdict = f"Grown cells still differ in: {missed}." if missed else "No feature is missed."
+        print(textwrap.fill(verdict, 100))

@@ -1,0 +1,136 @@
+"""The params that a calibration frees: where each may lie, and how it is written back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from nlsys.language import syntax
+from nlsys.language.checked import Value, constant_value
+from nlsys.language.diagnostics import Report, quoted
+from nlsys.language.files import File
+from nlsys.language.folding import Builder
+from nlsys.language.names import Names
+from nlsys.language.params import Params, value_text
+from nlsys.support.errors import SettingError, closest
+from nlsys.support.text import number_text
+
+Interval = tuple[float, float]
+
+# Where a range is open, the search goes this many times as far from the closed end as the value is.
+_FARTHER = 20
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Maps a param's search range to 0 .. 1: evenly near 0, and by ratios beyond `scale`."""
+
+    name: str
+    start: float
+    low: float
+    high: float
+    is_closed: tuple[bool, bool]
+    """Whether the grammar itself ends the range there."""
+    scale: float
+    is_whole: bool = False
+
+    def place(self, value: float) -> float:
+        low, high, own = (self._bent(each) for each in (self.low, self.high, value))
+        return (own - low) / (high - low)
+
+    def value(self, place: float) -> float:
+        bent = (1 - place) * self._bent(self.low) + place * self._bent(self.high)
+        value = min(max(self.scale * math.sinh(bent), self.low), self.high)
+        value = self.low if place <= 0 else self.high if place >= 1 else value
+        if self.is_whole:
+            return float(min(max(round(value), math.ceil(self.low)), math.floor(self.high)))
+        return value
+
+    def _bent(self, value: float) -> float:
+        return math.asinh(value / self.scale)
+
+
+def axis_of(file: File, settings: Mapping[str, object], name: str, wanted: Interval | None) -> Axis:
+    """Return where to search for a param: in `wanted`, or else in its own range."""
+    names = Names(file, Report())
+    params = Params(names, settings, Builder(Report()))
+    values = params.settle()
+    if name not in values:
+        near = closest(name, values)
+        help = f"did you mean '{near}'?" if near else f"it has {', '.join(values) or 'none'}"
+        raise SettingError(f"{file.source.name} has no param {quoted(name)}; {help}")
+    start, least, most = values[name], -math.inf, math.inf
+    for scope in names.scopes:
+        domain = scope.params[name].domain if name in scope.params else None
+        if isinstance(domain, list) or not isinstance(start, float):
+            raise SettingError(
+                f"the param {quoted(name)} is not a number in a range, so it cannot be free; "
+                "calibrate once for each of its values, with --set"
+            )
+        low, high = (
+            constant_value(params.constant(end, scope, "the end of a range")) if end else None
+            for end in ((domain.low, domain.high) if domain else (None, None))
+        )
+        least = max(least, low) if isinstance(low, float) else least
+        most = min(most, high) if isinstance(high, float) else most
+    assert isinstance(start, float)
+    low, high = wanted or _usual(start, least, most)
+    if not least <= low < high <= most:
+        span = f"{number_text(low)} .. {number_text(high)}"
+        own = " .. ".join(number_text(x) if math.isfinite(x) else "" for x in (least, most)).strip()
+        problem = f"goes beyond its own, {own}" if low < high else "leaves nothing to search"
+        raise SettingError(f"the range {span} of the param {quoted(name)} {problem}")
+    start = min(max(start, low), high)
+    scale = max(abs(start) or (high - low) / _FARTHER, (high - low) * 1e-9)
+    return Axis(
+        name, start, low, high, (low == least, high == most), scale / (1 if low < 0 < high else 8)
+    )
+
+
+def _usual(start: float, least: float, most: float) -> Interval:
+    if math.isfinite(least):
+        return least, most if math.isfinite(most) else least + _FARTHER * (start - least or 1)
+    if math.isfinite(most):
+        return most - _FARTHER * (most - start or 1), most
+    return round(start - 4 * (abs(start) or 1), 12), round(start + 4 * (abs(start) or 1), 12)
+
+
+def with_values(file: File, values: Mapping[str, Value]) -> str:
+    """Return a grammar's text with other defaults. A used file's params are declared anew."""
+    text, own = file.source.text, {}
+    for statement in file.statements:
+        if isinstance(statement, syntax.Param):
+            own[statement.name.text] = statement
+    edits = []
+    for name in own.keys() & values.keys():
+        span, value = own[name].default.span, values[name]
+        start, end = _with_brackets(text, span.start, span.end)
+        if span.text.endswith("deg") and isinstance(value, float):
+            edits.append((start, end, f"{number_text(float(f'{math.degrees(value):.6g}'))} deg"))
+        else:
+            edits.append((start, end, value_text(value)))
+    added = [f"param {name} = {value_text(x)}\n" for name, x in values.items() if name not in own]
+    if added:
+        # Before the file's own params, whose defaults may use these.
+        uses = [each.span.start for each in file.statements if isinstance(each, syntax.Use)]
+        line = text.rfind("\n", 0, uses[-1]) + 1
+        first = min([line, *(each.name.span.start for each in own.values())])
+        indent = text[line : len(text) - len(text[line:].lstrip(" \t"))]
+        at = text.find("\n", line) + 1 or line if first == line else text.rfind("\n", 0, first) + 1
+        edits.append((at, at, "".join(indent + each for each in added)))
+    for start, end, new in sorted(edits, reverse=True):
+        text = text[:start] + new + text[end:]
+    return text
+
+
+def _with_brackets(text: str, start: int, end: int) -> tuple[int, int]:
+    """Widen a span over the brackets that it leaves unmatched, as that of `(a + b) * (c)` does."""
+    depth = least = 0
+    for line in text[start:end].split("\n"):
+        for letter in line.partition("#")[0]:
+            depth += (letter == "(") - (letter == ")")
+            least = min(least, depth)
+    for _ in range(-least):
+        start = text.rindex("(", 0, start)
+    for _ in range(depth - least):
+        end = text.index(")", end) + 1
+    return start, end

@@ -1,0 +1,143 @@
+"""Calibration, against the values that cells were grown with and against exact intervals."""
+
+import json
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import nlsys
+from nlsys.fitting.moments import Statistics
+from nlsys.fitting.ranges import axis_of, with_values
+
+RODS = """\
+# Straight stems.
+param length = 30 in 1 .. 500   # µm
+param scale  = 1  in 0.1 .. 10
+param stems  = 2  in 1 .. 12
+param unused = 4
+param shape  = rod in {rod, cone}
+axiom G(5) [ J''(basal) r(uniform(0, 6)) t(5) u'(1)
+             t(scale * length * lognormal(0, 0.2)) u'(1) ]{stems}
+"""
+
+
+def rods(count, **params):
+    return list(nlsys.parse(RODS).population(count, seed=7, params=params))
+
+
+def test_b_and_e_of_bes_are_recovered_within_their_intervals():
+    model, truth = nlsys.load("bes"), {"B": 2.5, "E": 0.4}
+    found = nlsys.calibrate(model, model.population(100, seed=1, params=truth), list(truth), seed=2)
+    for name, value in truth.items():
+        estimate = found.estimates[name]
+        assert estimate.low < value < estimate.high and estimate.is_determined
+        assert abs(estimate.value - value) < abs(estimate.value - model.params[name])
+    assert nlsys.parse(found.text).params == model.params | found.params
+
+
+def test_an_interval_is_as_wide_as_theory_says():
+    cells = rods(60, length=100, stems=1)
+    found = nlsys.calibrate(
+        nlsys.parse(RODS), cells, "length", features="total_length", params={"stems": 1}, seed=1
+    ).estimates["length"]
+    logs = np.log([cell.stats()["total_length"] for cell in cells])
+    error = 0.2 / np.sqrt(60)
+    assert abs(np.log(found.value) - logs.mean()) < error
+    # The noise of the simulation, and a real spread above the model's, can only widen it.
+    assert 0.9 < np.log(found.high / found.low) / (2 * stats.norm.ppf(0.975) * error) < 1.4
+
+
+def test_what_the_cells_cannot_tell_is_said_and_a_count_stays_whole():
+    free = ["length", "scale", "stems", "unused"]
+    found = nlsys.calibrate(
+        nlsys.parse(RODS), rods(20, length=90, stems=5), free, seed=1, count=8,
+        features=["stems", "mean_section_length"],
+    )  # fmt: skip
+    assert [each.is_determined for each in found.estimates.values()] == [False, False, True, False]
+    assert found.params["stems"] == 5 and found.params["unused"] == 4
+    assert found.params["length"] * found.params["scale"] == pytest.approx(90, rel=4 * 0.2 / 10)
+    said = "\n".join(found.warnings)
+    assert "length, but only together with scale" in said and "unused changes no" in said
+
+
+def test_the_command_changes_only_the_values_whatever_the_jobs(nlsys_command):
+    for cell in rods(20, length=90):
+        cell.save(f"cells/{cell.name}.swc")
+    original = ("\ufeff" + RODS).replace("\n", "\r\n").encode()
+    Path("rods.npp").write_bytes(original)
+    line = "calibrate rods.npp cells --seed 1 -n 8 --features total_length --free"
+    cut = nlsys_command(f"{line} length=10..60 -o cut.npp --jobs 1")
+    assert "cut off at 60" in cut.err and "still differ in: total_length (lower)" in cut.out
+    nlsys_command(f"{line} length -o other.npp --jobs 1")
+    assert Path("rods.npp").read_bytes() == original
+    outcome = nlsys_command(f"{line} length --jobs 2 --format json")
+    (row,) = json.loads(outcome.out)["params"]
+    assert row["low"] < 90 < row["high"] and "round 1" in outcome.err
+    expected = original.replace(b"= 30 in", f"= {row['value']:g} in".encode())
+    assert Path("rods.npp").read_bytes() == Path("other.npp").read_bytes() == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--free lenght", "did you mean 'length'"),
+        ("--free shape", "not a number in a range"),
+        ("--free length=0..9", "goes beyond its own, 1 .. 500"),
+        ("--free length=9..9", "nothing to search"),
+        ("--free length=1..inf", "must be two numbers"),
+        ("--free length=5", "NAME=LOW..HIGH"),
+        ("--free length -o cell.swc", "ends in .npp"),
+        ("--free length --every 2", "leave out --every"),
+        ("--free length", "there is 1 cell, but intervals need 3"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_written(nlsys_command, flags, said):
+    Path("rods.npp").write_text(RODS, "utf-8")
+    rods(1)[0].save("cell.swc")
+    assert said in nlsys_command(f"calibrate rods.npp cell.swc {flags}", status=1).err
+    assert Path("rods.npp").read_text("utf-8") == RODS
+
+
+@pytest.mark.parametrize(
+    ("before", "values", "after"),
+    [
+        ("param a = (1 + 2) * (3) in 0 .. 9 # (", {"a": 0.5}, "param a = 0.5 in 0 .. 9 # ("),
+        ("param a = 30 deg", {"a": np.pi / 4}, "param a = 45 deg"),
+        ("param a = 1\nparam b = -a", {"b": -2.0}, "param a = 1\nparam b = -2"),
+        ("use bes\nparam a = B", {"B": 2.0}, "use bes\nparam B = 2\nparam a = B"),
+        ("param a = B\nuse bes", {"B": 2.0}, "param B = 2\nparam a = B\nuse bes"),
+    ],
+)
+def test_values_are_written_in_place(before, values, after):
+    file = nlsys.parse(f"{before}\naxiom t(1)")._file
+    assert with_values(file, values) == f"{after}\naxiom t(1)"
+
+
+@pytest.mark.parametrize(
+    "declared", ["3 in 0 ..", "0 in 0 .. 1", "-2", "0", "-1 in .. 5", "1e-6 in -1 .. 1e9"]
+)
+def test_a_search_range_holds_the_start_and_keeps_to_the_grammars(declared):
+    model = nlsys.parse(f"param a = {declared}\naxiom t(a)")
+    axis = axis_of(model._file, {}, "a", None)
+    assert axis.value(axis.place(axis.start)) == pytest.approx(model.params["a"], abs=1e-12)
+    values = [axis.value(place) for place in np.linspace(0, 1, 9)]
+    assert (np.diff(values) > 0).all()
+    for value in values[0], values[-1]:
+        model.grow(seed=1, params={"a": value})
+
+
+def test_moments_are_summed_as_cells_pass():
+    random = np.random.default_rng(1)
+    table = random.normal(size=(500, 4))
+    statistics = Statistics(table)
+    assert np.allclose(
+        statistics.of(np.array_split(table, 7)).covariance, statistics.real.covariance
+    )
+    tracemalloc.start()
+    assert statistics.of(random.normal(size=(500, 4)) for _ in range(400)).count == 200_000
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200_000 * 4 * 8 / 10

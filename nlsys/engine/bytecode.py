@@ -51,11 +51,13 @@ from nlsys.support.symbols import Form
     WEIGH,  # address of the successor, weight
     NORMALISE,  # divide the weights by their sum, or forget them if that is 0
     PICK,  # address if no weight was offered, address of the plain arrow's successor or 0
+    PICK_FIXED,  # for each weight, the sum so far and an address; the last sum is infinite
     # Rewriting.
     LOAD,  # to, count: the module's arguments, and its frame and notes if it has them
     BEGIN,  # frame, its words or 0: take the module out of the string, and put the turtle there
     EMIT,  # form, arguments...
-    SPROUT,  # likewise, for a module that a step can rewrite in turn
+    LAY,  # form, size, two arguments: likewise, for a small module that will never be taken out
+    SPROUT,  # as EMIT, for a module that a step can rewrite in turn
     END,  # close the string behind the successor, and take the next module
     KEEP,  # leave the module as it is, for the next step
     PARK,  # leave the module as it is, for good
@@ -125,8 +127,8 @@ from nlsys.support.symbols import Form
     # The part for contexts.
     MATCH,  # as `context_part.py` describes it
     # The part for interpretations and the classic notation.
-    SWEEP,  # which of `sweep_part.ACTIONS`, and four operands
-) = range(92)
+    SWEEP,  # which of the actions in `sweep_part.py`, and the classic angle
+) = range(94)
 
 # The length of an instruction for the surroundings, and what makes its question one for bounds.
 ASKING, BOUNDED = 11, 8

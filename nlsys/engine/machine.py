@@ -62,6 +62,26 @@ def run(
         status = RUNNING
         opcode = operand(code, pc)
         a = operand(code, pc + 1)
+        if opcode == op.LAY:
+            if used + HEADER + 2 > len(words):
+                status = at.STRING_FULL
+                break
+            record = signed(np.uint32(used))
+            used += operand(code, pc + 2)
+            _link(links, tail, record, a)
+            tail = record
+            # A value that the module does not have lands in unused words.
+            words[record + HEADER] = r[operand(code, pc + 3)] + 0.0
+            words[record + HEADER + 1] = r[operand(code, pc + 4)] + 0.0
+            pc += 5
+            # These mostly follow, and then need no round of their own.
+            if operand(code, pc) == op.ORIENT:
+                pose.orient(r, TURTLE, pose.orientation(r, operand(code, pc + 1)))
+                pc += 2
+            elif operand(code, pc) == op.ADVANCE:
+                pose.advance(r, r[operand(code, pc + 1)])
+                pc += 2
+            continue
         if opcode == op.EMIT or opcode == op.SPROUT:
             if opcode == op.SPROUT and state[at.WAITING] == live.shape[1]:
                 status = at.LIVE_FULL
@@ -76,10 +96,7 @@ def run(
                 record = used
                 used += layout[a, op.SIZE]
             record = signed(np.uint32(record))
-            links[unsigned(2 * tail + NEXT)] = record
-            links[2 * record + PREVIOUS] = tail
-            links[2 * record + FORM] = a
-            links[2 * record + FLAG] = 0
+            _link(links, tail, record, a)
             tail = record
             width = signed(layout[a, op.WIDTH])
             index = 0
@@ -92,20 +109,18 @@ def run(
             if opcode == op.SPROUT:
                 _keep(live, state, record)
             pc += 2 + width
-            # These come only after what they follow, so they need no round of their own.
-            if operand(code, pc) == op.TURN:
-                yaw, pitch = r[operand(code, pc + 1)], r[operand(code, pc + 2)]
-                pose.turn(r, yaw, pitch, r[operand(code, pc + 3)])
-                pc, fuel = pc + 4, fuel - _SLOW // 2
-            elif operand(code, pc) == op.ORIENT:
-                pose.orient(r, TURTLE, pose.orientation(r, operand(code, pc + 1)))
-                pc += 2
-            elif operand(code, pc) == op.ADVANCE:
-                pose.advance(r, r[operand(code, pc + 1)])
-                pc += 2
             continue
         b, c = operand(code, pc + 2), operand(code, pc + 3)
-        if opcode <= op.MATH:
+        if opcode == op.THREE:
+            if _three(code, pc + 1, r):
+                pc += 13
+                continue
+            status = FAULT
+        elif opcode == op.TURN:
+            pose.turn(r, r[a], r[b], r[c])
+            pc, fuel = pc + 4, fuel - _SLOW // 2
+            continue
+        elif opcode <= op.MATH:
             size = 4
             if opcode == op.ADD:
                 value = r[b] + r[c]
@@ -142,11 +157,6 @@ def run(
             if math.isfinite(value):
                 r[a] = value
                 pc += size
-                continue
-            status = FAULT
-        elif opcode == op.THREE:
-            if _three(code, pc + 1, r):
-                pc += 13
                 continue
             status = FAULT
         elif opcode == op.MOVE:
@@ -201,6 +211,12 @@ def run(
                 pc, offered = chosen, 0
                 continue
             status = FAULT
+        elif opcode == op.PICK_FIXED:
+            draw = random.random()
+            while draw >= r[operand(code, pc + 1)]:
+                pc += 2
+            pc = operand(code, pc + 2)
+            continue
         elif opcode == op.LOAD:
             _copy_frame(r, a, words, module + HEADER, b)
             pc += 3
@@ -223,6 +239,14 @@ def run(
                 links[unsigned(2 * state[at.AFTER] + PREVIOUS)] = tail
         elif opcode == op.KEEP or opcode == op.PARK or opcode == op.NEXT:
             pass
+        elif opcode == op.ORIENT:
+            pose.orient(r, TURTLE, pose.orientation(r, a))
+            pc += 2
+            continue
+        elif opcode == op.ADVANCE:
+            pose.advance(r, r[a])
+            pc += 2
+            continue
         elif opcode == op.AXIS:
             pose.put(r, a, pose.axis(r, b, c))
             pc += 4
@@ -297,6 +321,12 @@ def _three(code: Links, pc: int, r: Words) -> bool:
     else:
         result = a / x, b / y, c / z
     return pose.put(r, operand(code, pc + 1), result)
+
+
+@helper
+def _link(links: Links, tail: int, record: int, form: int) -> None:
+    links[unsigned(2 * tail + NEXT)] = record
+    links[2 * record + PREVIOUS], links[2 * record + FORM], links[2 * record + FLAG] = tail, form, 0
 
 
 @helper

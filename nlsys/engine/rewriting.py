@@ -6,15 +6,17 @@ gets a probe, which asks without drawing whether any arrow could ever apply agai
 interpretation is a routine that is called too, and writes nothing until the run is over.
 """
 
+import math
 from collections.abc import Iterator
 
 from nlsys.engine import bytecode as op
-from nlsys.engine import sweep_part, sweeps
 from nlsys.engine.assembler import Assembler, Label
 from nlsys.engine.probes import could_be
 from nlsys.engine.routine import Routine
+from nlsys.engine.store import HEADER
 from nlsys.language.asking import CONSUME
 from nlsys.language.checked import (
+    WEIGHT_TOLERANCE,
     Again,
     Apply,
     Arrow,
@@ -27,7 +29,7 @@ from nlsys.language.checked import (
     constant_value,
 )
 from nlsys.language.diagnostics import Span
-from nlsys.language.successors import CABLE_FORM, CUTTING_FORMS, PRUNE, RETRACT, TAG
+from nlsys.language.successors import CABLE_FORM, CUT, CUTTING_FORMS, PRUNE, RETRACT, TAG
 from nlsys.support import symbols
 from nlsys.support.symbols import Form
 
@@ -64,6 +66,9 @@ class Rewriting:
         self.framed = {*live, *(event.form for event in grammar.events)}
         if out.retracts:
             self.framed.add(CABLE_FORM)
+        self.erases = (
+            out.retracts or CUT in grammar.rules or any(e.on_edges for e in grammar.events)
+        )
         self.marking = (*_MARKING, *[TAG.name] * grammar.tags)
 
     def has_notes(self, form: Form) -> bool:
@@ -166,7 +171,9 @@ class Rewriting:
             else:
                 out.write(op.JUMP, without_weights)
 
-        for arrow, start in starts:
+        for at, (arrow, start) in enumerate(starts):
+            if not weighted and not routine.rule.is_normalised and self._pick_fixed(starts[at:]):
+                break
             fails = Label()
             if constant_value(arrow.condition) is None:
                 out.write(op.JUMP_UNLESS, fails, *routine.value(arrow.condition))
@@ -176,12 +183,30 @@ class Rewriting:
                 weighted = weighted or arrow.span
                 out.write(op.WEIGH, start, *routine.value(arrow.weight))
             out.place(fails)
-        conclude(stays, 0)
+        else:
+            conclude(stays, 0)
         for arrow, start in starts:
             out.place(start)
             out.count(arrow.span, op.DRAWING if routine.is_image else out.constant(1))
             yield arrow
         out.place(stays)
+
+    def _pick_fixed(self, starts: list[tuple[Arrow, Label]]) -> bool:
+        """Write the choice among arrows with constant weights, if they are such and are sound."""
+        sums, total = list[tuple[float, Label]](), 0.0
+        for arrow, start in starts:
+            weight = constant_value(arrow.weight) if arrow.weight else 0.0
+            if constant_value(arrow.condition) is None or not isinstance(weight, float):
+                return False
+            if weight > 0 or not arrow.weight:
+                sums.append((total := total + weight, start))
+        is_short = starts[-1][0].weight and total < 1 - WEIGHT_TOLERANCE
+        if not starts[0][0].weight or is_short or total > 1 + WEIGHT_TOLERANCE:
+            return False
+        self.out.write(op.PICK_FIXED)
+        for bound, start in (*sums[:-1], (math.inf, sums[-1][1])):
+            self.out.write(self.out.constant(bound), start)
+        return True
 
     def successor(self, routine: Routine, items: list[Item], is_called: bool = False) -> None:
         out, loops = self.out, []
@@ -227,12 +252,16 @@ class Rewriting:
         out = self.out
         with out.skipped(op.JUMP_UNLESS, op.DRAWING):
             out.write(op.EMIT, out.form(form), *values)
-        if form.name in (symbols.PUSH, symbols.POP):
-            out.write(op.PUSH if form.name == symbols.PUSH else op.POP, op.POSE)
-        elif form.name in (symbols.TURN, symbols.MOVE):
-            sweeps.write(
-                out, sweep_part.TURN if form.name == symbols.TURN else sweep_part.ADVANCE, *values
-            )
+        self._follow(form, values, op.POSE)
+
+    def _follow(self, form: Form, values: list[int], frame: int) -> None:
+        """Let the turtle's pose pass a module."""
+        if form.name == symbols.TURN:
+            self.out.write(op.TURN, *(values + [self.out.constant(0)] * 2)[:3])
+        elif form.name == symbols.MOVE:
+            self.out.write(op.ADVANCE, *values)
+        elif form.name in (symbols.PUSH, symbols.POP):
+            self.out.write(op.PUSH if form.name == symbols.PUSH else op.POP, frame)
 
     def _retract(self, routine: Routine, span: Span, length: int) -> None:
         out, done, (sample, move, turn) = self.out, Label(), CUTTING_FORMS
@@ -251,17 +280,18 @@ class Rewriting:
 
     def emit(self, form: Form, values: list[int], is_aimed: bool = False) -> None:
         out = self.out
-        out.write(op.SPROUT if form in self.stepped else op.EMIT, out.form(form), *values)
+        is_plain = not (form in self.framed or self.has_notes(form) or self.erases)
+        if is_plain and len(values) <= 2:
+            padded = [*values, out.constant(0), out.constant(0)][:2]
+            out.write(op.LAY, out.form(form), HEADER + len(values), *padded)
+        else:
+            out.write(op.SPROUT if form in self.stepped else op.EMIT, out.form(form), *values)
         if not out.frame:
             return
         if is_aimed:
             out.write(op.ORIENT, values[0])
-        elif form.name == symbols.TURN:
-            out.write(op.TURN, *(values + [out.constant(0)] * 2)[:3])
-        elif form.name == symbols.MOVE:
-            out.write(op.ADVANCE, *values)
-        elif form.name in (symbols.PUSH, symbols.POP):
-            out.write(op.PUSH if form.name == symbols.PUSH else op.POP, out.frame)
+        else:
+            self._follow(form, values, out.frame)
         if self.has_notes(form) or (out.frame == op.FULL_FRAME and form.name in self.marking):
             out.write(op.NOTE)
         if image := self.images.get(form):

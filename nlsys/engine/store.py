@@ -83,6 +83,13 @@ def _flatten(
         form = links[2 * record + FORM]
         codes[unsigned(length)] = form
         at, stop = record + HEADER, size + layout[form, WIDTH]
+        if stop - size <= 2 and at + 2 <= len(words) and size + 2 <= len(values):
+            # Nearly all modules are this small, and copying too much is faster than a loop.
+            values[unsigned(size)], values[unsigned(size + 1)] = (
+                words[unsigned(at)],
+                words[unsigned(at + 1)],
+            )
+            size = stop
         while size < stop:
             values[unsigned(size)] = words[unsigned(at)]
             at, size = at + 1, size + 1

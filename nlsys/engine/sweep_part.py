@@ -16,17 +16,15 @@ from nlsys.support.jit import helper, signed
 
 (
     START,
-    GO_ON,  # the classic angle: go to the next module with an interpretation, or else to the end
+    GO_ON,  # go to the next module with an interpretation, or else to the end
     CLOSE,  # the gap that its interpretation was written to
-    TURN,  # yaw, pitch, roll
-    ADVANCE,  # distance
     FINISH,
-) = range(6)
-SIZE = 5
+) = range(4)
+SIZE = 3
 
 
 def _run(m: Memory, pc: int) -> int:
-    r, state, code, action = m.r, m.state, m.code, operand(m.code, pc + 1)
+    r, state, action = m.r, m.state, operand(m.code, pc + 1)
     state[at.ADDRESS] = pc + SIZE
     if action == GO_ON:
         return _go_on(m, pc)
@@ -37,10 +35,6 @@ def _run(m: Memory, pc: int) -> int:
     elif action == CLOSE:
         m.links[2 * state[at.TAIL] + NEXT] = state[at.SWEPT]
         m.links[2 * state[at.SWEPT] + PREVIOUS] = state[at.TAIL]
-    elif action == TURN:
-        pose.turn(r, r[operand(code, pc + 2)], r[operand(code, pc + 3)], r[operand(code, pc + 4)])
-    elif action == ADVANCE:
-        pose.advance(r, r[operand(code, pc + 2)])
     return at.DONE if action == FINISH else RUNNING
 
 

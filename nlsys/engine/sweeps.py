@@ -7,10 +7,9 @@ from nlsys.engine.routine import Routine
 from nlsys.support.symbols import Form
 
 
-def write(out: Assembler, action: int, *operands: int) -> None:
+def _write(out: Assembler, action: int, angle: float = 0.0) -> None:
     out.parts.add(op.SWEEP)
-    padding = [out.constant(0)] * (sweep_part.SIZE - 2 - len(operands))
-    out.write(op.SWEEP, action, *operands, *padding)
+    out.write(op.SWEEP, action, out.constant(angle))
 
 
 class Sweep:
@@ -30,21 +29,21 @@ class Sweep:
         out, address = self._out, self._out.place().address
         out.write(op.MOVE, op.DRAWING, out.constant(1))
         self.call()
-        write(out, sweep_part.FINISH)
+        _write(out, sweep_part.FINISH)
         return address
 
     def write(self, images: dict[Form, Routine], angle: float) -> dict[Form, int]:
         """Return the address at which the sweep takes each form that has an interpretation."""
         out, addresses = self._out, {}
         out.place(self._start)
-        write(out, sweep_part.START)
+        _write(out, sweep_part.START)
         again = out.place()
-        write(out, sweep_part.GO_ON, out.constant(angle))
+        _write(out, sweep_part.GO_ON, angle)
         out.write(op.RESUME, self._mark)
         for form, image in images.items():
             addresses[form] = out.place(head=image.rule.span).address
             out.write(op.LOAD, image.first, form.width)
             out.write(op.CALL, image.start, 0, 0, image.first, 0)
-            write(out, sweep_part.CLOSE)
+            _write(out, sweep_part.CLOSE)
             out.write(op.JUMP, again)
         return addresses

@@ -14,7 +14,7 @@ from nlsys.neuron.soma import TRACE_ROW, Shape, Soma, Trace, contour_soma
 from nlsys.neuron.string import Arrays, String, angle_of, arrays_of, drawn
 from nlsys.support import symbols
 from nlsys.support.errors import GrowthError
-from nlsys.support.jit import helper, kernel
+from nlsys.support.jit import helper, kernel, unsigned
 
 # Lengths are squared and volumes cubed downstream, and none of them may overflow.
 MAX_EXTENT = 1e30
@@ -39,12 +39,12 @@ def interpret(string: String) -> Morphology:
     living = np.zeros(count, np.bool_)
     spines, bodies = np.empty((totals[roles.SPINE], 7)), np.empty((totals[roles.SOMA], 15))
     stack = np.empty((totals[roles.PUSH], 10))
-    attached = _walk(
+    attached, is_bounded = _walk(
         arrays.codes, arrays.values, string.growing, role_of, widths,
         stack, points, radii, links, living, spines, bodies,
     )  # fmt: skip
     spines = spines[:attached]
-    _check_extent(points, radii, spines, bodies)
+    _check_extent(spines, bodies, *(() if is_bounded else (points, radii)))
     parents, types, soma_indices = links
     somata, soma_of_body = _somata(arrays, bodies, links)
     if len(somata) < len(bodies):
@@ -133,30 +133,39 @@ def _walk(
     living: NDArray[np.bool_],
     spines: Floats,
     bodies: Floats,
-) -> int:
-    """Fill the arrays from `points` on, and return how many spines found a sample to stand on.
+) -> tuple[int, bool]:
+    """Fill the arrays from `points` on.
+
+    Returns how many spines found a sample to stand on, and whether no sample is near the limit.
 
     The rows of `links` are parent, kind and `G`. A row of `spines` is sample, direction, length,
     head and neck. One of `bodies` is form, first value, the `G` before it, position, H, L and U.
     """
     x = y = z = 0.0
     q = rotation.IDENTITY
-    kind, body, previous = 0, -1, -1
+    kind, body, previous, is_bounded = 0, -1, -1, True
     at = depth = samples = spine_count = body_count = cones = 0
     for index in range(len(codes)):
         code = codes[index]
         role, width = role_of[code], widths[code]
         if role == roles.TURN:
-            pitch = values[at + 1] if width > 1 else 0.0
-            q = rotation.turned(q, values[at], pitch, values[at + 2] if width > 2 else 0.0)
+            pitch = values[unsigned(at + 1)] if width > 1 else 0.0
+            q = rotation.turned(
+                q, values[unsigned(at)], pitch, values[unsigned(at + 2)] if width > 2 else 0.0
+            )
         elif role == roles.MOVE:
             h = rotation.heading(q)
-            x, y, z = x + values[at] * h[0], y + values[at] * h[1], z + values[at] * h[2]
+            x, y, z = (
+                x + values[unsigned(at)] * h[0],
+                y + values[unsigned(at)] * h[1],
+                z + values[unsigned(at)] * h[2],
+            )
         elif role == roles.SAMPLE:
-            _put(points, samples, 0, (x, y, z))
-            radii[samples] = values[at]
-            links[0, samples], links[1, samples] = previous, kind
-            links[2, samples] = body if previous < 0 else links[2, previous]
+            row, radius = unsigned(samples), values[unsigned(at)]
+            points[row, 0], points[row, 1], points[row, 2], radii[row] = x, y, z, radius
+            links[0, row], links[1, row] = previous, kind
+            links[2, row] = body if previous < 0 else links[2, unsigned(previous)]
+            is_bounded &= abs(x) + abs(y) + abs(z) + radius <= MAX_EXTENT
             previous = samples
             samples += 1
         elif role == roles.PUSH:
@@ -193,4 +202,4 @@ def _walk(
             if cones < len(growing) and growing[cones] == index:
                 living[previous] = True
         at += width
-    return spine_count
+    return spine_count, is_bounded

@@ -45,7 +45,23 @@ def shrink(name: str) -> None:
     small.save(path, optimize=True)
 
 
+def plants() -> None:
+    """Each is drawn on its own, as their sizes differ."""
+    path, panels = DOCS / "images" / "classic.png", []
+    for name in ("weed", "tree", "koch", "dragon", "hilbert"):
+        nlsys.draw(nlsys.load(name).grow(seed=1), path, size=640)
+        with Image.open(path) as image:
+            # Without the scale bar and the legend.
+            panel = image.convert("RGB").crop((0, 0, image.width, image.height - 30))
+        panels.append(
+            panel.resize((panel.width * 380 // panel.height, 380), Image.Resampling.LANCZOS)
+        )
+    Image.fromarray(np.hstack([np.asarray(panel) for panel in panels])).save(path)
+    shrink("classic")
+
+
 def main() -> None:
+    plants()
     sections = [INTRODUCTION]
     for name in CELLS:
         cells = nlsys.load(name).population(3, seed=4)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.provenance import Provenance
+from nlsys.neuron.string import String, angle_of
 from nlsys.render import output, window
 from nlsys.render.scene import Cell, Scene
 from nlsys.render.settings import Look, TooLargeError, tell
@@ -42,6 +43,7 @@ class Drawable(ABC):
 
     name: str
     provenance: Provenance | None
+    _string: String | None = None
 
     @property
     @abstractmethod
@@ -51,7 +53,7 @@ class Drawable(ABC):
         """Return the surface in µm. The settings are those of `nlsys.draw`."""
         from nlsys.render.mesh import mesh_of
 
-        return mesh_of([Cell(self.name, self.morphology)], Look.of(settings))
+        return mesh_of([Cell(self.name, self.morphology)], self._suited(Look.of(settings)))
 
     def show(self, **settings: Any) -> None:
         """Open a window, and return when it is closed. The settings are those of `nlsys.draw`."""
@@ -64,14 +66,22 @@ class Drawable(ABC):
 
         scene, picture, bundle = Scene([Cell(self.name, self.morphology)]), io.BytesIO(), {}
         with suppress(TooLargeError):
-            write_picture(scene, Look(size=600), picture)
+            write_picture(scene, self._suited(Look(size=600)), picture)
             bundle["image/png"] = base64.b64encode(picture.getvalue()).decode()
         if len(self.morphology) + len(self.morphology.spines) <= _MOST_IN_A_NOTEBOOK:
+            page = html.escape(page_of(scene, self._suited(Look())))
             bundle["text/html"] = (
-                f'<iframe srcdoc="{html.escape(page_of(scene, Look()))}" sandbox="allow-scripts" '
+                f'<iframe srcdoc="{page}" sandbox="allow-scripts" '
                 'style="width: 100%; height: 520px; border: 0"></iframe>'
             )
         return bundle
+
+    @property
+    def _is_classic(self) -> bool:
+        return self._string is not None and angle_of(self._string) is not None
+
+    def _suited(self, look: Look) -> Look:
+        return look.for_plants() if self._is_classic else look
 
     @property
     def _seed(self) -> int | None:
@@ -123,6 +133,7 @@ def _staged(
     neurons: object, path: Path | None, look: Look, scenery: object
 ) -> tuple[Scene, Look, list["_Seen"]]:
     cells, seen, look = _cast(neurons, path, look)
+    look = look.for_plants() if all(neuron.is_classic for neuron in seen) else look
     things = [] if scenery is None else _scenery(scenery, cells, [n.provenance for n in seen])
     seeds = {neuron._seed for neuron in seen}
     seed = seeds.pop() if len(seeds) == 1 else None
@@ -164,6 +175,7 @@ class _Seen(Drawable):
             raise SettingError(f"only neurons can be drawn, not {type(neuron).__name__}")
         self.name, self.provenance = str(neuron.name), neuron.provenance
         self._morphology = neuron.morphology
+        self.is_classic = neuron._is_classic
 
     @property
     def morphology(self) -> Morphology:

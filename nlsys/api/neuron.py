@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 class Neuron(Drawable):
     """A string, its morphology and its measure. Each follows from another when first asked for."""
 
-    _string: String | None = None
     _morphology: Morphology | None = None
     _morphometry: "Morphometry | None" = None
     _original: tuple[str, ...] | None = None

@@ -99,7 +99,6 @@ class Together:
                     f"after the step limit of {self._limits.steps:,} steps, growth has not ended; "
                     "end it earlier, lengthen dt, or raise --max-steps"
                 )
-            self._between()
             self._round(until, is_final=False)
             self._rounds += 1
 
@@ -117,6 +116,7 @@ class Together:
         met, posted = [], list[tuple[float, int]]()
         stops: dict[int, tuple[float, bool]] = {}
         while places:
+            self._between()
             for place in places:
                 member, cell = self._members[place], self._cells[place]
                 if (key := id(schedule := member.schedule)) not in stops:

@@ -62,7 +62,7 @@ class Culture:
         self, subject: Subject, model: Model, seed: int, params: Mapping[str, str]
     ) -> None:
         settings = subject.settings._replace(
-            seed=seed, params=params, environment=_interruptible(subject.environment())
+            seed=seed, params=params, environment=subject.environment()
         )
         self._subject, self._model = subject, model
         self._run: Run | TissueRun
@@ -122,19 +122,6 @@ class Culture:
             return iter(tissue.grown(replace(self._run, runs=runs)))
         run, first = stopped(self._run), self._subject.index
         return (grown(run, first + at) for at in range(self._subject.count or 1))
-
-
-def _interruptible(environment: type | None) -> type | None:
-    """Let a run be cancelled at each message. Between them, the engine may do next to no work."""
-
-    def look_up(self: object, name: str) -> Any:
-        checkpoint()
-        return super(subclass, self).__getattribute__(name)  # type: ignore[arg-type]
-
-    if environment is None:
-        return None
-    subclass = type(environment.__name__, (environment,), {"__getattribute__": look_up})
-    return subclass
 
 
 def _check_size(size: int, most: int, what: str) -> None:

@@ -8,12 +8,14 @@ from nlsys.render.edges import Edges
 from nlsys.render.surface import Floats, unit
 
 _AXES = dict(zip("xyz", np.eye(3), strict=True))
+# A plant of the classic notation grows along x, and turns left toward y.
+_UPRIGHT = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 
 
 def axes_of(view: str | tuple[float, float], cables: Iterable[Edges]) -> Floats:
     """Return the page's right, the page's up and the way toward the viewer, as rows."""
-    if view == "auto":
-        return _best_axes(cables)
+    if view in ("auto", "upright"):
+        return _best_axes(cables, turn := _UPRIGHT if view == "upright" else np.eye(3)) @ turn
     if isinstance(view, str):
         return _page(_AXES[view[0]], _AXES[view[1]])
     return orbited(np.eye(3), *np.radians(view))
@@ -31,15 +33,15 @@ def _page(right: Floats, up: Floats) -> Floats:
     return np.array([right, up, np.cross(right, up)])
 
 
-def _best_axes(cables: Iterable[Edges]) -> Floats:
-    """Return the plainest view that spreads the cable over nearly as much page as any can."""
+def _best_axes(cables: Iterable[Edges], turn: Floats) -> Floats:
+    """Return the plainest view that spreads the turned cable over nearly as much page as any."""
     x, y, z = np.eye(3)
     moments, origin = np.zeros((4, 4)), None
     for cable in filter(lambda cable: cable.size, cables):
         origin = cable.starts[0] if origin is None else origin
         weights = cable.lengths()[:, None]
         for points in (cable.starts, cable.ends):
-            rows = np.column_stack([points - origin, np.ones(cable.size)])
+            rows = np.column_stack([(points - origin) @ turn.T, np.ones(cable.size)])
             moments += rows.T @ (rows * weights)
     if not moments[3, 3]:
         return _page(x, y)

@@ -24,7 +24,7 @@ CHOICES = {
     "color": ("kind", "order", "distance", "radius", "activity", "cell"),
     "quality": tuple(QUALITIES),
 }
-VIEWS = ("auto", "xy", "xz", "yz")
+VIEWS = ("auto", "upright", "xy", "xz", "yz")
 SIDES = 3, 256
 SIZES = 200, 10_000
 FPS = 1, 50
@@ -105,6 +105,13 @@ class Look:
         if self.layout != "auto":
             return self
         return dataclasses.replace(self, layout="place" if is_tissue else "grid")
+
+    def for_plants(self) -> "Look":
+        """What the classic turtle draws has corners, and stands along x."""
+        style = "frusta" if self.style == "tubes" else self.style
+        return dataclasses.replace(
+            self, style=style, view="upright" if self.view == "auto" else self.view
+        )
 
     def changed(self) -> list[str]:
         """Return the names of the settings that are not at their defaults."""

@@ -38,7 +38,7 @@ const NLSYS_SHADERS = (() => {
        course = vec4(pixels(end.xyz), max(end.w * scale, least)) - origin;
        float widest = origin.w + max(course.w, 0.), long2d = length(course.xy);
        vec2 along = long2d > 1e-4 ? course.xy / long2d : vec2(1, 0);
-       q = along * (gl_VertexID < 2 ? -widest : long2d + widest)
+       q = along * (gl_VertexID % 4 < 2 ? -widest : long2d + widest)
          + vec2(-along.y, along.x) * (gl_VertexID % 2 == 0 ? widest : -widest);
        ends = levels;
        gl_Position = isAbsent(span) ? vec4(2, 2, 2, 1) : clipped(vec3(origin.xy + q, 0));`,

@@ -135,9 +135,10 @@ class NlsysViewer {
     attributes.forEach(([size, type, offset], index) => {
       gl.enableVertexAttribArray(index);
       gl.vertexAttribPointer(index, size, type, false, stride, offset);
-      gl.vertexAttribDivisor(index, corners ? 1 : 0);
+      gl.vertexAttribDivisor(index, corners && !data.indices ? 1 : 0);
     });
-    if (corners) gl.drawArraysInstanced(mode, 0, corners, data.size / stride);
+    if (data.indices) gl.drawElements(gl.TRIANGLES, data.indices, gl.UNSIGNED_INT, 0);
+    else if (corners) gl.drawArraysInstanced(mode, 0, corners, data.size / stride);
     else gl.drawArrays(mode, 0, data.size / stride);
     attributes.forEach((_, index) => gl.disableVertexAttribArray(index));
   }
@@ -190,7 +191,27 @@ class NlsysViewer {
       triangles: stored(triangles),
       lines: stored(lines),
     }));
-    this._buffers = { rods: stored(scene.rods), triangles: stored(scene.triangles), scenery };
+    this._buffers = { rods: this._quads(scene.rods) ?? stored(scene.rods), triangles: stored(scene.triangles), scenery };
+  }
+
+  // Without a GPU each instance costs about 20 µs, so up to 200,000 rods are stored once a corner.
+  _quads(text) {
+    const [gl, count] = [this._gl, text.length / 64];
+    if (!count || count > 200_000) return null;
+    const rods = this._decode(text);
+    const [bytes, indices] = [new Uint8Array(4 * rods.length), new Uint32Array(6 * count)];
+    for (let i = 0; i < count; i++) {
+      const rod = rods.subarray(48 * i, 48 * i + 48);
+      for (let corner = 4 * i; corner < 4 * i + 4; corner++) bytes.set(rod, 48 * corner);
+      indices.set([0, 1, 2, 2, 1, 3].map((corner) => 4 * i + corner), 6 * i);
+    }
+    const [buffer] = [[gl.ARRAY_BUFFER, bytes], [gl.ELEMENT_ARRAY_BUFFER, indices]].map(([target, data]) => {
+      this._owned.push(gl.createBuffer());
+      gl.bindBuffer(target, this._owned.at(-1));
+      gl.bufferData(target, data, gl.STATIC_DRAW);
+      return this._owned.at(-1);
+    });
+    return { buffer, size: rods.length, indices: indices.length };
   }
 
   // Names reach the page only as `textContent`, so none can become markup.

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pytest
 from judging import assert_law
+from matplotlib.image import imread
 
 import nlsys
 
@@ -156,3 +157,14 @@ def test_segments_are_those_of_the_image():
         for each in (text, text.replace("interpret ", "").replace("->", "=>"))
     )
     assert found == written and found["segments"] == 3
+
+
+def test_a_plant_is_drawn_upright_and_with_corners(tmp_path):
+    cell = classic("angle 90\naxiom F(20)+F(5)").grow(seed=0)
+    cell.save(tmp_path / "plant.png")
+    is_ink = imread(tmp_path / "plant.png")[:, :, :3].min(axis=2) < 0.9
+    rows, columns = np.nonzero(is_ink[: len(is_ink) // 2])
+    # The arm lies along the top, to the left of the stem.
+    assert columns[rows > rows.mean()].min() > columns.mean()
+    assert np.ptp(columns) == pytest.approx(np.ptp(rows) / 2, rel=0.2)
+    assert cell.mesh().bounds == pytest.approx((-0.1, 20.1, -0.1, 5.1, -0.1, 0.1), abs=0.11)

@@ -6,20 +6,24 @@ python benchmarks/comparison.py
 import statistics
 from collections.abc import Iterator
 
+import numpy as np
 from harness import Figure
 
 import nlsys
 from nlsys.analysis.catalogue import comparable
 from nlsys.analysis.comparison import LEVEL, compared
-from nlsys.analysis.population import Population, row_of
+from nlsys.analysis.population import Population
+from nlsys.api.jobs import Each, Numbers
+from nlsys.api.model import Settings
 
 FEATURES = comparable()
-Rows = list[list[float]]
+Rows = np.ndarray
 
 
 def grown(grammar: str, count: int, seed: int, **params: str) -> Rows:
-    cells = nlsys.load(grammar).population(count, seed=seed, params=params)
-    return [row_of(cell._measured, FEATURES) for cell in cells]
+    job = Each(Numbers([feature.name for feature in FEATURES]))
+    run = nlsys.load(grammar)._run(Settings(seed, None, None, None, params, None))
+    return np.vstack([rows for _, rows in job(run, range(count))])
 
 
 def differ(a: Rows, b: Rows) -> bool:

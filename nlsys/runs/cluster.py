@@ -25,6 +25,7 @@ _LOOK = 2.0
 _AHEAD = 3
 # A run of more bytes is sent once, and not with each chunk.
 _LIGHT = 1 << 16
+_LOGGERS = "distributed", "distributed.client"
 
 
 @contextmanager
@@ -45,9 +46,9 @@ def cluster_of(client: object) -> Iterator["Cluster"]:
         wanted = "a Dask client, or a scheduler's address such as tcp://127.0.0.1:8786"
         raise SettingError(f"expected {wanted}, not {client!r:.60}")
     # Dask would log, with tracebacks, what is raised here as one sentence.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    levels = {each: each.level for each in map(logging.getLogger, _LOGGERS)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         try:
             # On a thread of its own, as a notebook's already runs an event loop.
@@ -66,7 +67,8 @@ def cluster_of(client: object) -> Iterator["Cluster"]:
             with suppress(OSError):
                 own.close(timeout=PATIENCE)
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 async def _greet(address: str) -> None:

@@ -64,6 +64,11 @@ class Batch:
     def indices(self) -> range:
         return range(self.first, self.first + len(self))
 
+    @property
+    def sizes(self) -> NDArray[np.int64]:
+        """As `starts`, but counting the images too."""
+        return self.starts + self.images.starts if self.images else self.starts
+
     def __iter__(self) -> Iterator[tuple[String, Provenance]]:
         return (self.cell(at) for at in range(len(self)))
 
@@ -93,7 +98,7 @@ class Batch:
 
     def batches(self, indices: range) -> Iterator["Batch"]:
         """Yield some of its neurons in batches of the usual size, as a run does."""
-        at, stop, modules = indices.start - self.first, indices.stop - self.first, self.starts[:, 0]
+        at, stop, modules = indices.start - self.first, indices.stop - self.first, self.sizes[:, 0]
         while at < stop:
             end = int(modules.searchsorted(modules[at] + MODULES, "right")) - 1
             yield self.part(at, end := min(max(end, at + 1), stop))

@@ -29,6 +29,12 @@ class Varied(NamedTuple):
     def is_number(self) -> bool:
         return type(self.values[0]) in (int, float)
 
+    def labels(self) -> list[str]:
+        """Return "name = value" for each point, rounded if that still tells the values apart."""
+        short = [f"{value:.4g}" for value in self.values] if self.is_number else self.texts
+        texts = short if len(set(short)) == len(set(self.texts)) else self.texts
+        return [f"{self.name} = {text}" for text in texts]
+
     def along(self, axes: Axes) -> Floats:
         """Make it the x axis, and return the place of each point."""
         axes.set_xlabel(shortened(self.name))
@@ -63,7 +69,7 @@ def sweep_panels(
     A small grid has a line for each setting of all params but one. Otherwise each has a column.
     """
     across = max(params, key=lambda param: (param.is_number, len(set(param.texts))))
-    others = [[f"{p.name} = {text}" for text in p.texts] for p in params if p is not across]
+    others = [p.labels() for p in params if p is not across]
     labels = np.array([", ".join(each) for each in zip(*others, strict=True)] or [""] * len(means))
     lines = list(dict.fromkeys(labels.tolist()))
     if is_grid and len(lines) <= _MOST_LINES:

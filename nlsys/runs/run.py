@@ -87,14 +87,15 @@ class Run:
         pieces, modules = list[Batch](), 0
         try:
             for piece in self._pieces(indices):
+                size = int(piece.sizes[-1, 0])
                 # An environment's code should run no earlier than its neuron is asked for.
-                is_alone = len(piece.codes) > SMALL * len(piece) or self.environment is not None
+                is_alone = size > SMALL * len(piece) or self.environment is not None
                 if is_alone and pieces:
                     yield joined(pieces)
                     pieces, modules = [], 0
                 pieces.append(piece)
                 # Even an empty string has its row in every table.
-                modules += len(piece.codes) + 32 * len(piece)
+                modules += size + 32 * len(piece)
                 if is_alone or modules > MODULES // 2:
                     yield joined(pieces)
                     pieces, modules = [], 0

@@ -99,7 +99,7 @@ class Filler:
     def _add(self, batch: Batch) -> None:
         with self._lock:
             while len(batch):
-                sizes = self._bytes + batch.starts[1:] @ _BYTES_EACH
+                sizes = self._bytes + batch.sizes[1:] @ _BYTES_EACH
                 room = min(int(sizes.searchsorted(SHARD_BYTES)) + 1, SHARD_CELLS - self._cells)
                 taken = min(room, len(batch))
                 self._pieces.append(batch.part(0, taken))

@@ -11,15 +11,20 @@ from nlsys.analysis.catalogue import RATES, comparable
 from nlsys.analysis.comparison import cliffs_delta, compared
 from nlsys.analysis.curves import MeanCurves, curves_of
 from nlsys.analysis.permutation import shuffled
-from nlsys.analysis.population import Population, row_of
+from nlsys.analysis.population import Population
+from nlsys.api.jobs import Each, Numbers
+from nlsys.api.model import Settings
 
 FEATURES = comparable()
 WILD_TYPE, BABO = (0.369, 0.594), (0.322, 0.431)
 
 
 def rows_of(count, seed, **params):
-    cells = nlsys.load("birth_death").population(count, seed=seed, params={"h": 0.5} | params)
-    return np.array([row_of(cell._measured, FEATURES) for cell in cells])
+    run = nlsys.load("birth_death")._run(
+        Settings(seed, None, None, None, {"h": 0.5} | params, None)
+    )
+    job = Each(Numbers([feature.name for feature in FEATURES]))
+    return np.vstack([rows for _, rows in job(run, range(count))])
 
 
 def population(rows):

@@ -1,6 +1,6 @@
 """From saving a grammar to seeing its cell in `nlsys play`. This is wall time, as a user waits it.
 
-Run it alone with `python benchmarks/play.py`. It needs Linux, Chromium and Playwright.
+It needs Linux, Chromium and Playwright.
 """
 
 import json
@@ -9,7 +9,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
@@ -111,10 +110,3 @@ def play(folder: Path) -> Iterator[Figure]:
             yield Figure("and in Chromium, on all its threads", browser)
         finally:
             server.terminate()
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        figures = list(play(Path(scratch)))
-    print(*figures, sep="\n")
-    sys.exit(not all(figure.is_met for figure in figures))

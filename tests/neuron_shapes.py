@@ -4,13 +4,40 @@ import numpy as np
 from hypothesis import strategies as st
 
 from nlsys.formats import nps
-from nlsys.neuron.string import Module, string_from_modules
+from nlsys.neuron.string import Module, String
 from nlsys.neuron.turtle import interpret
+from nlsys.support import symbols
+from nlsys.support.symbols import Form
 
 #              (5, 4)
 #                |
 #  soma (2, 0)--(5, 0)--(11, 0)
 FORK = "G(2) J''(basal) t(2) u'(1) t(3) u'(0.8) [ r(1.5707963267948966) t(4) u'(0.5) ] t(6) u'(0.4)"
+
+
+def string_from_modules(modules, growing=()):
+    """Return the string of these modules, of which those at the positions `growing` still grow."""
+    forms, labels, codes, values = {}, {}, [], []
+    for symbol, args in modules:
+        types = ""
+        for value in args:
+            if isinstance(value, str):
+                types += symbols.CHOICE
+                values.append(labels.setdefault(value, len(labels)))
+            elif isinstance(value, tuple):
+                types += symbols.VECTOR
+                values.extend(value)
+            else:
+                types += symbols.BOOLEAN if isinstance(value, bool) else symbols.NUMBER
+                values.append(value)
+        codes.append(forms.setdefault((symbol, types), len(forms)))
+    return String(
+        [Form(*form) for form in forms],
+        np.array(codes, np.uint16),
+        np.array(values, np.float64),
+        list(labels),
+        np.array(sorted(growing), np.int64),
+    )
 
 
 def string(text):

@@ -15,7 +15,7 @@ Integers = NDArray[np.int64]
 
 COLUMNS = ("pre", "post", "gap", "x", "y", "z", "pre_sample", "post_sample", "post_kind")
 MAX_PAIRS = 20_000_000
-_BATCH = 20_000
+_BATCH, _THIRDS = 20_000, 45
 
 
 class _Edges(NamedTuple):
@@ -55,18 +55,41 @@ def _share(point: Floats, way: Floats) -> Floats:
     return np.clip(np.vecdot(point, way) / np.where(squares, squares, 1), 0, 1)[:, None]
 
 
-def _closest(pre: _Edges, post: _Edges, pairs: Integers) -> tuple[Floats, Floats]:
-    """Return the gap between the surfaces where two axes come closest, and the dendrite's point."""
+def _to_cone(point: Floats, ends: Floats, radii: Floats) -> tuple[Floats, Floats]:
+    """Return the distance to the nearest of the spheres along an edge, and that one's centre."""
+    way, widening = ends[:, 1] - ends[:, 0], radii[:, 1] - radii[:, 0]
+    length = np.maximum(np.linalg.norm(way, axis=1), 1e-100)
+    offset, slope = point - ends[:, 0], np.clip(widening / length, -1 + 1e-12, 1 - 1e-12)
+    aside = np.linalg.norm(np.cross(offset, way), axis=1) / length
+    ahead = np.vecdot(offset, way) / length + aside * slope / np.sqrt(1 - slope**2)
+    share = np.clip(ahead / length, 0, 1)
+    center = ends[:, 0] + share[:, None] * way
+    return np.linalg.norm(point - center, axis=1) - radii[:, 0] - share * widening, center
+
+
+def _closest(pre: _Edges, post: _Edges, pairs: Integers, within: float) -> tuple[Floats, Floats]:
+    """Return the least gap between two surfaces, where it is small, and the dendrite's point."""
     (a, b), (c, d) = (e.points[at].swapaxes(0, 1) for e, at in zip((pre, post), pairs, strict=True))
-    normal = np.cross(b - a, d - c)
-    s = _share(np.cross(c - a, d - c), normal)
-    t = _share(a + s * (b - a) - c, d - c)
-    point = c + t * (d - c)
-    s = _share(point - a, b - a)
-    gaps = np.linalg.norm(a + s * (b - a) - point, axis=1)
-    for radii, share in ((pre.radii[pairs[0]], s), (post.radii[pairs[1]], t)):
-        gaps -= radii[:, 0] + share[:, 0] * (radii[:, 1] - radii[:, 0])
-    return gaps, point
+    near, far = pre.radii[pairs[0]], post.radii[pairs[1]]
+
+    def gaps_at(share: Floats, rows: Any = slice(None)) -> tuple[Floats, Floats]:
+        point = a[rows] + share[:, None] * (b[rows] - a[rows])
+        gaps, centers = _to_cone(point, post.points[pairs[1, rows]], far[rows])
+        return gaps - near[rows, 0] - share * (near[rows, 1] - near[rows, 0]), centers
+
+    # Without taper, the surfaces come closest where the axes do.
+    s = _share(np.cross(c - a, d - c), np.cross(b - a, d - c))
+    s = _share(c + _share(a + s * (b - a) - c, d - c) * (d - c) - a, b - a)[:, 0]
+    (gaps, centers), taper = gaps_at(s), np.ptp(near, axis=1) + np.ptp(far, axis=1)
+    (rows,) = np.nonzero((taper > 0) & (gaps - taper <= within))
+    # The gap is convex along the axon, so thirds of it can be ruled out.
+    low, high = np.zeros(len(rows)), np.ones(len(rows))
+    for _ in range(_THIRDS if len(rows) else 0):
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        is_left = gaps_at(left, rows)[0] <= gaps_at(right, rows)[0]
+        low, high = np.where(is_left, low, left), np.where(is_left, right, high)
+    gaps[rows], centers[rows] = gaps_at((low + high) / 2, rows)
+    return gaps, centers
 
 
 def _near_pairs(pre: _Edges, post: _Edges, within: float) -> Integers:
@@ -85,7 +108,7 @@ def _near_pairs(pre: _Edges, post: _Edges, within: float) -> Integers:
         near = batch.sparse_distance_matrix(tree, reach, output_type="ndarray")
         pairs = np.array([axon_of[start + near["i"]], dendrite_of[near["j"]]])
         pairs = pairs[:, pre.cell[pairs[0]] != post.cell[pairs[1]]]
-        found.append(pairs[:, _closest(pre, post, pairs)[0] <= within])
+        found.append(pairs[:, _closest(pre, post, pairs, within)[0] <= within])
     return np.unique(np.concatenate(found, axis=1), axis=1)
 
 
@@ -100,7 +123,7 @@ def appositions(cells: Sequence[Morphology], within: float) -> dict[str, NDArray
     pre, post = _edges(cells, [KINDS["axon"]]), _edges(cells, [KINDS["basal"], KINDS["apical"]])
     is_possible = len(pre.cell) and len(post.cell)
     pairs = _near_pairs(pre, post, within) if is_possible else np.zeros((2, 0), np.int64)
-    (gaps, points), count = _closest(pre, post, pairs), pairs.shape[1]
+    (gaps, points), count = _closest(pre, post, pairs, within), pairs.shape[1]
     corners = pre.nodes[pairs[0], :, None] << 32 | post.nodes[pairs[1], None, :]
     shared = count + np.unique(corners, return_inverse=True)[1].ravel()
     links = np.ones(4 * count), (np.repeat(np.arange(count), 4), shared)

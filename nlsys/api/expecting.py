@@ -117,7 +117,7 @@ def _outcomes(rule: Rule) -> list[tuple[float, list[Item]]]:
     weights: list[float] = []
     for arrow in rule.arrows:
         if constant_value(arrow.condition) is None:
-            raise _Varies("the condition or context", arrow.span)
+            raise _Varies("the condition, context or phase", arrow.span)
         rest = float(not any(weights)) if rule.is_normalised else 1.0 - sum(weights)
         weight = (
             rest * (rest > theory.CRITICAL)

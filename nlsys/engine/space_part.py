@@ -24,7 +24,8 @@ def _run(m: Memory, pc: int) -> int:
         r[to], r[to + 1], work = sampling.extremes(data, p, further)
         m.state[at.FUEL] -= work
     elif question in (_GRID, _CONSUME):
-        r[to] = sampling.sample(data, p, further[0] if question == _CONSUME else 0.0)
+        taking, skin = (further[0], 0.0) if question == _CONSUME else (0.0, further[0])
+        r[to] = sampling.sample(data, p, taking, skin)
     else:
         half = norm(minus(further, p)) / 2 if is_bounded else 0.0
         p = along(p, minus(further, p), 0.5) if is_bounded else p

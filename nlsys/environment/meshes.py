@@ -44,6 +44,18 @@ def read_closed_mesh(path: Path) -> tuple[Floats, NDArray[np.int64]]:
     return vertices, faces
 
 
+def shells_of(faces: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the connected part of each face, or -1 if its faces are not all turned alike."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    starts, ends, count = faces.ravel(), np.roll(faces, 1, axis=1).ravel(), faces.max() + 1
+    edges = coo_array((np.ones(len(starts)), (starts, ends)), (count, count)).tocsr()
+    parts = connected_components(edges, directed=False)[1]
+    shells, mixed = parts[faces[:, 0]], parts[(edges - edges.T).nonzero()[0]]
+    return np.where(np.isin(shells, mixed), -1, shells)
+
+
 def _triangles(path: Path) -> Floats:
     import trimesh
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.environment.meshes import pack_mesh, read_closed_mesh
+from nlsys.environment.meshes import pack_mesh, read_closed_mesh, shells_of
 from nlsys.language.declared import Region, Shape
+from nlsys.support.errors import FileError
 
 Floats = NDArray[np.float64]
 
@@ -15,6 +16,7 @@ KINDS = ("box", "sphere", "cylinder", "layer", "mesh", "and", "or", "not")
 BOX, SPHERE, CYLINDER, LAYER, MESH, AND, OR, NOT = range(len(KINDS))
 # A row holds the kind, and the shape's numbers or where its mesh starts.
 ROW = 9
+_MOST_TRIED = 10_000
 
 
 def pack_region(region: Region) -> Floats:
@@ -40,7 +42,37 @@ def _packed_mesh(shape: Shape) -> Floats:
 def _remembered(path: Path, time: int, size: int, placing: tuple[float, ...]) -> Floats:
     """A change of params checks the grammar again, which should not read a large mesh again."""
     vertices, faces = read_closed_mesh(path)
-    return pack_mesh((vertices * placing[0] + placing[1:])[faces])
+    corners = (vertices * placing[0] + placing[1:])[faces]
+    packed = pack_mesh(corners)
+    _refuse_crossing(path, corners, shells_of(faces), packed)
+    return packed
+
+
+def _refuse_crossing(path: Path, corners: Floats, shells: NDArray[np.int64], mesh: Floats) -> None:
+    """Where two shells overlap, counting crossings would take the inside for the outside.
+
+    A shell that crosses none has the same side, in or out, before each of its faces.
+    """
+    tried = np.flatnonzero(shells >= 0)
+    if len(np.unique(shells)) < 2 or not len(tried):
+        return
+    from nlsys.environment.walls import wall_distances
+
+    tried = tried[:: -(-len(tried) // _MOST_TRIED)]
+    a, b, c = corners[tried].swapaxes(0, 1)
+    normals = np.cross(b - a, c - a)
+    sizes = np.maximum(np.linalg.norm(normals, axis=1), 1e-300) ** 0.5
+    # Near its corners too, and nearer to the face than to any other.
+    shares = np.array([[4, 4, 4], [10, 1, 1], [1, 10, 1], [1, 1, 10]]) / 12
+    points = shares @ corners[tried] + 1e-4 * (normals / sizes[:, None])[:, None]
+    region = np.concatenate([[1, MESH, 1 + ROW], np.zeros(ROW - 2), mesh])
+    sides = wall_distances(region, points.reshape(-1, 3)).reshape(-1, 4) / (1e-4 * sizes[:, None])
+    front, back = ((np.abs(sides - side) < 0.01).any(axis=1) for side in (1, -1))
+    if len(np.intersect1d(shells[tried][front], shells[tried][back])):
+        raise FileError(
+            f"{path}: the mesh has shells that cross each other, so its inside is unclear; join "
+            "them into one surface, as 'nlsys render --watertight' does for a cell"
+        )
 
 
 def bounds_of(packed: Floats) -> Floats:

@@ -66,14 +66,15 @@ class Sheet:
                 what = f"{quoted(cell)} is not a number" if cell else "a number is missing"
                 self.fail(line, f"{what} in the column {quoted(name)}")
         commas = [at for at, cell in enumerate(cells) if "," in cell]
-        is_grouped = self._layout.delimiter == "," and all(
-            _THOUSANDS.fullmatch(cells[at]) for at in commas
-        )
+        # Only semicolons, or another number of the table, can show that a comma is a decimal mark.
+        others = (cell.lstrip("−") for column in self.cells.values() for cell in column)
+        marked = (cell for cell in others if "," in cell and _NUMBER.fullmatch(cell))
+        is_grouped = self._layout.delimiter != ";" and all(map(_THOUSANDS.fullmatch, marked))
         if commas and (is_grouped or any("." in cell for cell in cells)):
             self.fail(
                 self.lines[commas[0]],
                 f"the column {quoted(name)} may group thousands, as in {cells[commas[0]]}; "
-                "save it with one decimal mark and no other",
+                "save it with decimal points, and without separators of thousands",
             )
         values = np.array([float(cell.replace(",", ".")) for cell in cells])
         if not np.isfinite(values).all():

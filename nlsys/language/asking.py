@@ -166,7 +166,8 @@ class Asking:
             return POISON
         if isinstance(field, Declared):
             cause = "" if isinstance(field, Grid) else RESOURCE
-            return Ask(NUMBER, "grid", field, [point], span, cause)
+            skin = [number(2 * GRADIENT_STEP)] * (GRADIENT in point.needs)
+            return Ask(NUMBER, "grid", field, [point, *skin], span, cause)
         if field in self._open:
             return build.error(span, "this field is defined by way of itself", "write it out")
 

@@ -24,7 +24,10 @@ KEYWORDS = ("axiom", "steps", "angle", "ignore", "consider", "param")
 
 _TITLE = re.compile(r"(?:\s|#[^\n]*+)*+notation[^\S\n]+classic[^\S\n]*+(?:#[^\n]*+)?(?=\n|\Z)")
 _LINE = re.compile(r"^([^\S\n]*+)([^\s#][^\n#]*+)", re.MULTILINE)
-_KEYWORD = re.compile(rf"({'|'.join(KEYWORDS)})(?:\s*:|(?!\S))", re.IGNORECASE)
+_KEYWORD = re.compile(rf"({'|'.join(KEYWORDS)}|ω(?=\s*:))(?:\s*[:=]|(?!\S))", re.IGNORECASE)
+# What the book and cpfg mean by '#', and would be lost as a comment.
+_DIRECTIVE = re.compile(r"^[^\S\n]*+(#(?:define|ignore|consider|include))\b", re.MULTILINE)
+_WIDENING = re.compile(r"^[^#\n]*+(?<=\S)(#)\S", re.MULTILINE)
 _LABEL = re.compile(r"p[0-9]+\s*:")
 _ARROW = re.compile(r"[-−–]>|[→⟶]")
 _SYMBOL = re.compile(r"\?[PHLU]|[^\s\u200b-\u200d\u2060\ufeff]")
@@ -44,6 +47,12 @@ def is_classic(text: str) -> bool:
 
 def parse(source: Source, report: Report) -> list[syntax.Statement]:
     reader, found = _Reader(source, report), list[syntax.Statement]()
+    for pattern, help in (
+        (_DIRECTIVE, "write 'param name = value', 'ignore +-' or 'consider AB'"),
+        (_WIDENING, "'!(radius)' sets the width; before a comment, leave a space"),
+    ):
+        for doubtful in pattern.finditer(source.text):
+            report.warning(Span(source, *doubtful.span(1)), "this begins a comment here", help)
     for span in statement_spans(source):
         statement: syntax.Statement = syntax.Broken(re.findall(r"\w+", span.text))
         with suppress(_Reported):
@@ -111,7 +120,9 @@ class _Reader:
             near = closest(word, KEYWORDS) or ("steps" if word.lower() == "derivation" else None)
             help = f"did you mean '{near}'?" if near else f"a production has '->'; {_FORM}"
             self._fail(self._part(span.start, span.end), "this is no statement", help)
-        word = syntax.Name(Span(self._source, *keyword.span(1)), keyword[1].lower())
+        word = syntax.Name(
+            Span(self._source, *keyword.span(1)), keyword[1].lower().replace("ω", "axiom")
+        )
         rest = self._part(keyword.end(), span.end)
         if word.text == "axiom":
             return syntax.Axiom(word.span, self._successor(rest))
@@ -140,11 +151,12 @@ class _Reader:
         return param
 
     def _production(self, span: Span, arrow: Span) -> syntax.Production:
-        before = self._text[span.start : arrow.start]
-        # L-Py's arrow has two dashes, but a dash on its own is a symbol.
-        if re.search(r"[^\s<>]\s+-$", before):
-            arrow = Span(self._source, arrow.start - 1, arrow.end)
         label = _LABEL.match(self._text, span.start, arrow.start)
+        before = self._text[label.end() if label else span.start : arrow.start]
+        # L-Py's arrow has two dashes, but a dash on its own is a symbol.
+        is_context = bool(re.fullmatch(r"[^:>]*>[^:]*\S-", before))
+        if re.search(r"[^\s<>:]\s*-$", before) and not is_context:
+            arrow = Span(self._source, arrow.start - 1, arrow.end)
         head, *tests = self._split(
             self._part(label.end() if label else span.start, arrow.start), ":"
         )

@@ -80,6 +80,9 @@ def _ignored_dt(grammar: Grammar, report: Report) -> None:
                 "scale its moves and chances by dt, as in t(speed * dt); otherwise each event adds "
                 "a whole step's growth",
             )
+        elif rule.contexts and not needs_of_rule(rule) & {"dt", "ends_step"}:
+            message = "a signal by context moves once in each part of a step that an event cuts"
+            report.warning(rule.span, message, "add the condition 'ends_step', or a chance by dt")
         if rule.immediate or form not in reached(form, set(rules)):
             continue
         for arrow in rule.arrows:

@@ -106,6 +106,8 @@ class Rules:
                     words = (phase, head, node.condition.span.text if node.condition else "")
                     is_own = DRAW in arrow.condition.needs or bool(production.lets)
                     tests.append(True if always else arrow if is_own else words)
+                    if rule.is_normalised and arrow.weight is None:
+                        self._doubt_rest(rule, tests)
         if is_whole and not rule.is_normalised:
             with self.build.running(reached):
                 self._check_weights(first.name.text, rule, tests)
@@ -243,6 +245,17 @@ class Rules:
         with build.running(max(PERHAPS, runs)):
             inner = replace(context, running=node.immediate)
             return Arrow(node.span, condition, weight, self.successors.check(node.successor, inner))
+
+    def _doubt_rest(self, rule: Rule, tests: list[object]) -> None:
+        """In N++ a plain arrow takes what is left, but normalised weights leave nothing."""
+        for arrow, test in zip(rule.arrows, tests, strict=True):
+            if arrow.weight and constant_value(arrow.weight) != 0 and test in (True, tests[-1]):
+                span = rule.arrows[-1].span
+                message = (
+                    f"this never applies: the weight on {arrow.span.seen_from(span)} takes all"
+                )
+                help = "weights are divided by their sum, so give this one a weight too"
+                self.build.report.warning(span, message, help)
 
     def _check_weights(self, name: str, rule: Rule, tests: list[object]) -> None:
         """Report weights that cannot be right whenever their arrows match."""

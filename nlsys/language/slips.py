@@ -85,6 +85,9 @@ def _familiar(
     recent = [each.text for each in words[max(index - 2, 0) : index + 1]]
     if among_symbols and {"if", "when", "where"} & set(recent):
         return message, "a condition follows its successor after a bar, as in A -> B | n < 3"
+    is_plant = before.kind == "[" or (before.text.endswith("F") and before.touches(word))
+    if word.text in ("+", "-", "&", "^", "/") and among_symbols and is_plant:
+        return message, "for turns such as F[+F], begin the file with 'notation classic'"
     if word.kind in ("+", "*") and among_symbols and before.kind in ("]", NAME, ")"):
         least = "1 + " if word.kind == "+" else ""
         return (

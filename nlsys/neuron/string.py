@@ -9,7 +9,7 @@ A string stands without its grammar. So one in the classic notation knows its an
 grammar has interpretations holds its *image*: itself, with those written out.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.support import symbols
-from nlsys.support.errors import NlsysError
 from nlsys.support.symbols import Form
 from nlsys.support.text import number_text
 
@@ -166,33 +165,3 @@ def drawn(string: String) -> String:
 
 def with_image(string: String, image: String) -> String:
     return String(*arrays_of(string), string._labels, string.growing, image=image)
-
-
-def string_from_modules(modules: Iterable[Module], growing: Iterable[int] = ()) -> String:
-    """Return the string of these modules, of which those at the positions `growing` still grow."""
-    forms: dict[tuple[str, str], int] = {}
-    labels: dict[str, int] = {}
-    codes: list[int] = []
-    values: list[float] = []
-    for symbol, args in modules:
-        types = ""
-        for value in args:
-            if isinstance(value, str):
-                types += symbols.CHOICE
-                values.append(labels.setdefault(value, len(labels)))
-            elif isinstance(value, tuple):
-                types += symbols.VECTOR
-                values.extend(value)
-            else:
-                types += symbols.BOOLEAN if isinstance(value, bool) else symbols.NUMBER
-                values.append(value)
-        codes.append(forms.setdefault((symbol, types), len(forms)))
-    if len(forms) > MAX_FORMS:
-        raise NlsysError(f"a string may have at most {MAX_FORMS:,} different symbols")
-    return String(
-        [Form(*form) for form in forms],
-        np.array(codes, np.uint16),
-        np.array(values, np.float64),
-        list(labels),
-        np.array(sorted(growing), np.int64),
-    )

@@ -7,13 +7,14 @@ import statistics
 
 import numpy as np
 import pytest
+from neuron_shapes import string_from_modules
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 import nlsys
 from nlsys.api.neuron import shaped
 from nlsys.formats.swc_read import loads
-from nlsys.neuron.string import Module, string_from_modules
+from nlsys.neuron.string import Module
 
 #   5   7 - 8
 #   |   |

@@ -3,10 +3,11 @@
 import re
 
 import pytest
+from neuron_shapes import string_from_modules
 
 import nlsys
 from nlsys.analysis.segments import segments_of
-from nlsys.neuron.string import Module, string_from_modules
+from nlsys.neuron.string import Module
 
 
 def spelled(text):

@@ -47,7 +47,7 @@ def test_the_expected_counts_are_those_of_the_closed_forms_and_of_the_neurons(nl
         ("axiom A\nA -> B\nB -> A", 0, "never ends"),
         ("axiom A\nA -(0.3)-> B\n  ->\nB -> B", 0.7, "and else goes on"),
         ("axiom A\nA -> A{poisson(1.5)}", None, "may go on"),
-        ("axiom A(3)\nA(n) -> A(n - 1) | n > 0", None, "the condition or context on line 2"),
+        ("axiom A(3)\nA(n) -> A(n - 1) | n > 0", None, "context or phase on line 2"),
     ],
 )
 def test_whether_growth_ends(nlsys_command, text, chance, words):

@@ -181,3 +181,37 @@ def test_an_events_rate_follows_the_surroundings_along_one_edge(
     text = f"{declaration}\ntime 1\naxiom u'(1) t(100) u'(1)\nevent cable rate {rate} -> s"
     cells = nlsys.parse(text).population(500, seed=1)
     assert_mean([cell.string.counts().get("s", 0) for cell in cells], total)
+
+
+@pytest.mark.parametrize("outside", ["", ", outside=0"])
+def test_a_gradient_holds_on_the_faces_of_a_grid(tmp_path, monkeypatch, outside):
+    monkeypatch.chdir(tmp_path)
+    np.save("g.npy", np.tensordot([1, 10, 100], np.indices((3, 3, 3)), 1))
+    text = f'field f = grid("g.npy", spacing=1{outside})\n'
+    text += "terminal X\naxiom X(gradient(f, vec(2, 1, 0)))"
+    (module,) = nlsys.parse(text).grow(seed=1).string
+    assert module.args[0] == pytest.approx((1, 10, 100))
+
+
+@pytest.mark.parametrize(("shift", "is_inside"), [(0, False), (3, None), (9, True)])
+def test_shells_may_be_nested_or_apart_but_not_cross(tmp_path, monkeypatch, shift, is_inside):
+    monkeypatch.chdir(tmp_path)
+    inner = trimesh.creation.box([2, 2, 2]).apply_translation([shift, 0, 0])
+    (trimesh.creation.box([6, 6, 6]) + inner).export("two.stl")
+    text = 'terminal X\nregion two = mesh("two.stl")\naxiom X(inside(two))'
+    if is_inside is None:
+        with pytest.raises(nlsys.GrammarError, match="shells that cross"):
+            nlsys.parse(text)
+    else:
+        assert next(iter(nlsys.parse(text).grow(seed=1).string)).args == (is_inside,)
+
+
+def test_a_cell_is_a_region_only_when_watertight(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cell = nlsys.parse("axiom G(5) J''(basal) u'(2) t(20) u'(2)").grow(seed=1)
+    text = 'terminal X\nregion cell = mesh("cell.stl")\naxiom X(inside(cell, vec(2, 0.1, 0.1)))'
+    cell.save("cell.stl")
+    with pytest.raises(nlsys.GrammarError, match="--watertight"):
+        nlsys.parse(text)
+    nlsys.draw(cell, "cell.stl", watertight=True)
+    assert str(nlsys.parse(text).grow(seed=1).string) == "X(true)"

@@ -173,3 +173,14 @@ def test_a_failed_formula_is_no_comment(tmp_path, monkeypatch, cell):
     Path("a.csv").write_text(f"x;w\n# 5;1\n1;1\n{cell};1\n")
     with pytest.raises(nlsys.NlsysError, match=r"a\.csv:4: .* is not a number"):
         nlsys.parse('distribution d = values("x", weights="w", file="a.csv")\naxiom t(d())')
+
+
+@pytest.mark.parametrize("text", ['x\n"1,234"\n987\n', "x\tw\n1,234\t1\n987\t1\n"])
+def test_what_may_be_thousands_is_refused_whatever_the_delimiter(tmp_path, monkeypatch, text):
+    monkeypatch.chdir(tmp_path)
+    grammar = 'distribution d = values("x", file="a.csv")\naxiom t(quantile(d, 0))'
+    Path("a.csv").write_text(text)
+    with pytest.raises(nlsys.NlsysError, match=r"a\.csv:2: .* may group thousands"):
+        nlsys.parse(grammar)
+    Path("a.csv").write_text(text.replace("987", "98,7"))
+    assert str(nlsys.parse(grammar).grow(seed=1).string) == "t(1.234)"

@@ -240,3 +240,18 @@ def test_a_cell_remembers_its_tissue(tmp_path, suffix):
 @pytest.mark.parametrize("line", ["series tissue --time 5", "compare tissue tissue"])
 def test_statistics_that_need_independent_cells_refuse_a_tissue(nlsys_command, line):
     assert "tissue" in nlsys_command(f"{line} --together -n 3", status=1).err
+
+
+def test_the_gap_between_tapered_edges_is_the_least_anywhere():
+    stem = (
+        "axiom J''({}) r(normal(0, 0.3), normal(0, 0.3)) u'(uniform(0, 2)) t(10) u'(uniform(0, 3))"
+    )
+    models = {nlsys.parse(stem.format(kind)): 1 for kind in ("axon", "basal")}
+    shares = np.linspace(0, 1, 400)[:, None]
+    for seed in range(12):
+        cells = Tissue(models, positions=[[0, 0, 0], [0, 3, 0]]).grow(seed=seed)
+        ends = [np.column_stack([c.morphology.points, c.morphology.radii]) for c in cells]
+        a, b = (each[0] + shares * (each[1] - each[0]) for each in ends)
+        least = (np.linalg.norm(a[:, None, :3] - b[:, :3], axis=2) - a[:, 3:] - b[:, 3]).min()
+        (gap,) = appositions(cells, max(least, 0) + 1e-6)["gap"]
+        assert least - 0.02 < gap <= least + 1e-6

@@ -60,6 +60,7 @@ def test_every_published_case_gives_lpys_strings_and_geometry(corpus):
         ("axiom A(2)A(3)\nA(x) : x = 2 | x > 9 && !(x < 0) -> B(x^2, x % 2)", "B(4,0)A(3)"),
         ("param k 2\naxiom A\nA -> B(sin(15 * k), atan2(1, 1) + asin(1))", "B(0.5,135)"),
         ("axiom A # a bud\nA -> F[+A]  # left\n     [-A]\n  B -> A", "F[+A][-A]"),
+        ("axiom A(1)BC-\nA(x):x>0-->F\nB-->G\nC>-->H\n-->+", "FGH+"),
         ("axiom A[B]B\nA[ < B -> C", "A[C]B"),
         ("axiom [AB][BA]B\nB > ] -> C", "[AC][CA]B"),
         ("consider AB\naxiom AF(2)FB\nA < B -> C", "AF(2)FC"),
@@ -70,6 +71,7 @@ def test_one_step_of_a_classic_grammar(text, gives):
     assert rounded(classic(f"angle 90\n{text}").grow(seed=0, steps=1).string) == gives
 
 
+@pytest.mark.filterwarnings("ignore:.*never applies")
 def test_the_weights_that_match_are_normalised():
     rules = "A(x) -> B : 3\nA(x) : x > 0 -> C : 2 * x\nA(x) -> D : 1\nA(x) -> E"
     model = classic(f"steps 1\naxiom {'A(0)A(2)' * 2000}\n{rules}")

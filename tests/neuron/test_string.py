@@ -1,8 +1,6 @@
-import pytest
-from neuron_shapes import string
+from neuron_shapes import string, string_from_modules
 
-from nlsys.neuron.string import MAX_FORMS, Module, string_from_modules
-from nlsys.support.errors import NlsysError
+from nlsys.neuron.string import Module
 
 
 def test_every_type_of_argument_is_kept_and_printed():
@@ -30,8 +28,3 @@ def test_equality_sees_types_and_growth():
 def test_a_long_string_iterates_in_step_with_its_values():
     modules = [Module("A", (float(i),) * (i % 3)) for i in range(70_000)]
     assert list(string_from_modules(modules)) == modules
-
-
-def test_too_many_symbols_are_refused():
-    with pytest.raises(NlsysError, match="at most 65,536"):
-        string_from_modules(Module(f"A{i}") for i in range(MAX_FORMS + 1))

@@ -1,10 +1,11 @@
 """Small cells whose shapes have closed forms."""
 
 import numpy as np
+from neuron_shapes import string_from_modules
 
 from nlsys.api.neuron import shaped
 from nlsys.neuron.morphology import Morphology
-from nlsys.neuron.string import Module, string_from_modules
+from nlsys.neuron.string import Module
 from nlsys.neuron.turtle import interpret
 from nlsys.render import mesh, output
 from nlsys.render.scene import Cell, Scene

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from nlsys.analysis.catalogue import RATES, Feature, chosen
-from nlsys.analysis.features import one_cell, table_of
-from nlsys.analysis.morphometry import Floats, Morphometry
+from nlsys.analysis.features import table_of
+from nlsys.analysis.morphometry import Floats
 from nlsys.analysis.parts import Cells, poisson_interval
-from nlsys.neuron.string import String
 from nlsys.support import symbols
 
 # Every row ends in these, which the pooled rates are made of, and in whether there is an axon.
@@ -25,14 +24,6 @@ def rows_of(cells: Cells, features: Sequence[Feature]) -> Floats:
     """Return all that a `Population` keeps of some cells."""
     has_axon = cells.count("kind", symbols.KINDS["axon"]) > 0
     return np.column_stack([table_of(cells, [*features, *_EVENTS]), has_axon])
-
-
-def row_of(
-    measured: Morphometry, features: Sequence[Feature], string: Callable[[], String] | None = None
-) -> list[float]:
-    """Return the same of one cell."""
-    row: list[float] = rows_of(one_cell(measured, string), features)[0].tolist()
-    return row
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,7 +110,7 @@ def validated(folder: Path, python: Path | None, splits: int, count: int) -> Ite
             model, judges = nlsys.fit([cells[at] for at in seen]).model, [real[at] for at in unseen]
             scores["real"].append(score(judges, [real[at] for at in seen]))
             scores["ours"].append(score(judges, by_nlsys(model, count)))
-            before = points_a_second(model)
+            before = points_a_second(model) if python else 0.0
             if python and (peer := by_neurots(python, [files[at] for at in seen], count)):
                 scores["peer"].append(score(judges, peer[0]))
                 speeds.append(((before + points_a_second(model)) / 2, peer[1]))

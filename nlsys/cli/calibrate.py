@@ -19,8 +19,11 @@ from nlsys.cli.fit import Layout, print_json
 from nlsys.cli.messages import note, show_warning
 from nlsys.cli.options import Growth, option
 from nlsys.language.diagnostics import quoted
+from nlsys.language.files import MAX_BYTES
 from nlsys.language.shipped import shipped_grammars
 from nlsys.support.errors import FileError, SettingError
+from nlsys.support.paths import is_file
+from nlsys.support.text import read_text
 
 if TYPE_CHECKING:
     from nlsys.api.calibrating import Calibration
@@ -78,6 +81,9 @@ def calibrate(
             show_warning(text, UserWarning)
         if given := [flag for flag in growth.given if flag in ("--steps", "--time", "--dt")]:
             note(f"the values hold for this {' and '.join(given)}, which the file does not record")
+        if _was_edited(model, path):
+            note(f"{path} was edited in the meantime, and is left as it is")
+            path = _beside(path)
         result.save(path)
         note(f"wrote {path}")
 
@@ -107,12 +113,22 @@ def _target(model: "nlsys.Model", out: str | None) -> Path:
     assert own
     path = own if out is None else grammar_file(out)
     if path in shipped_grammars().values():
-        path = Path(f"{model.name}-calibrated.npp")
-        if os.path.lexists(path):
-            raise FileError(f"{path}: this exists already; name it, or another file, with -o")
+        path = _beside(Path(path.name))
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise FileError(f"{path}: cannot write it: it is a folder")
     return grammar_file(path)
+
+
+def _beside(path: Path) -> Path:
+    beside = path.with_name(f"{path.stem}-calibrated.npp")
+    if os.path.lexists(beside):
+        raise FileError(f"{beside}: this exists already; name it, or another file, with -o")
+    return beside
+
+
+def _was_edited(model: "nlsys.Model", path: Path) -> bool:
+    is_own = path == model._file.path and is_file(path)
+    return is_own and read_text(path, MAX_BYTES) != model._file.source.text
 
 
 def _print(result: "Calibration", format: tables.Layout) -> None:

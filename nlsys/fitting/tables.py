@@ -1,4 +1,4 @@
-"""Estimates each table that rules.npp draws from, for every arbor kind."""
+"""Estimates each table that rules.txt draws from, for every arbor kind."""
 
 import dataclasses
 import math
@@ -300,17 +300,22 @@ class Tables:
             bows = np.array([bow - bow_z, bow_z]) / whole
             rest = np.maximum(np.array([whole - z, z]) / whole - bows, 0) * (1 - memory**2)
             within, across = np.sqrt(abs(bows) if is_bow else rest + np.array([1e-4, 0])).round(2)
-            return f"scatter({written(within)}, {written(across)})"
+            start = "scatter(" if is_bow else f"shaken(sway, {written(memory)}, "
+            return f"{start}{written(within)}, {written(across)})"
 
         lines = []
         for name, trim in TRIMS.items():
             values = {kind: written(trims[kind][name]) for kind in trims}
-            lines += by_kind(f"{name}(kind)", values, trim.about)
+            if name != "memory":
+                lines += by_kind(f"{name}(kind)", values, trim.about)
         return [
             *lines,
-            *comment("The sway is an arc along the whole section, and a jitter at each edge."),
+            *comment(
+                "Cable follows one arc along its section, and sways about that. An edge keeps a share "
+                "of the sway before it, and adds noise within the cell's plane and across it."
+            ),
             *by_kind("bow(kind)", {kind: sway(kind, True) for kind in trims}),
-            *by_kind("jitter(kind)", {kind: sway(kind, False) for kind in trims}),
+            *by_kind("swayed(kind, sway)", {kind: sway(kind, False) for kind in trims}),
         ]
 
     def radii(self) -> list[str]:

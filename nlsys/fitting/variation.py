@@ -102,7 +102,7 @@ def cell_rule(
         "For each kind of arbor, over the cells that have it: all its tips, its stems, and its "
         "`room`. That is the reach of the longest stem, the extent from the soma, and half the "
         "thickness of its slab. `calibre` is the typical radius of a cell's cable, and `depth` how "
-        "steeply that leaves the plane, against the typical cell."
+        "steeply that leaves the plane, against the typical cell. Counts are rounded."
     )
     return [
         *params,

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import nlsys
+from nlsys.cli import calibrate
 from nlsys.fitting.moments import Statistics
 from nlsys.fitting.ranges import axis_of, with_values
 
@@ -78,6 +79,16 @@ def test_the_command_changes_only_the_values_whatever_the_jobs(nlsys_command):
     assert row["low"] < 90 < row["high"] and "round 1" in outcome.err
     expected = original.replace(b"= 30 in", f"= {row['value']:g} in".encode())
     assert Path("rods.npp").read_bytes() == Path("other.npp").read_bytes() == expected
+
+
+def test_an_edit_during_the_search_is_not_lost(nlsys_command, monkeypatch):
+    Path("rods.npp").write_text(RODS, "utf-8")
+    nlsys_command("grow rods.npp -n 5 --seed 1 -o cells")
+    edited = f"{RODS}# Later\n"
+    monkeypatch.setattr(calibrate, "note", lambda _: Path("rods.npp").write_text(edited, "utf-8"))
+    nlsys_command("calibrate rods.npp cells --free unused --seed 1")
+    assert Path("rods.npp").read_text("utf-8") == edited
+    assert Path("rods-calibrated.npp").read_text("utf-8") == RODS
 
 
 @pytest.mark.parametrize(

@@ -311,8 +311,8 @@ class Tables:
         return [
             *lines,
             *comment(
-                "Cable follows one arc along its section, and sways about that. An edge keeps a share "
-                "of the sway before it, and adds noise within the cell's plane and across it."
+                "Cable follows one arc along its section, and sways about that. An edge keeps a "
+                "share of the sway before it, and adds noise within the cell's plane and across it."
             ),
             *by_kind("bow(kind)", {kind: sway(kind, True) for kind in trims}),
             *by_kind("swayed(kind, sway)", {kind: sway(kind, False) for kind in trims}),

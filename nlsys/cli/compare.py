@@ -77,7 +77,7 @@ def compare(
             sys.stdout.writelines(tables.csv_lines(list(result["features"][0]), result["features"]))
             note(comparison.verdict)
         else:
-            _print(result)
+            print_comparison(result)
         if report:
             comparison.save(report)
 
@@ -119,7 +119,7 @@ def _sides(
     return sides
 
 
-def _print(result: dict[str, Any]) -> None:
+def print_comparison(result: dict[str, Any]) -> None:
     def number(value: float | None, shape: str) -> str:
         return "-" if value is None else format(value, shape)
 

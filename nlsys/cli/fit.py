@@ -11,7 +11,7 @@ import typer
 
 from nlsys.cli import tables
 from nlsys.cli.cells import Cells, Kinds, ScaleText
-from nlsys.cli.compare import _print as print_comparison
+from nlsys.cli.compare import print_comparison
 from nlsys.cli.messages import note
 from nlsys.cli.options import Growth, option
 from nlsys.support.errors import FileError, SettingError

@@ -76,7 +76,7 @@ def compile_grammar(
         state[at.ERASED_FORM], erased = out.form(RETRACT), out.place().address
         out.write(op.PARK)
     state[at.PROBES] = len(out.code)
-    rewriting.write_probes()
+    state[at.IS_SURE] = rewriting.write_probes()
     layout = _layout(timeline, entries)
     if erases:
         # An erased module takes this form, which nothing writes, and a step passes it by.

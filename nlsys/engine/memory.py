@@ -95,6 +95,7 @@ STORM_RINGS = 100_000
     PROLOGUE,  # the address of the code that runs before each part of a step, or 0
     ERASED_FORM,  # or 0 if it never retracts or cuts
     CUTS,  # whether its events cut edges
+    IS_SURE,  # whether every live module could always be rewritten, so that none needs a probe
     PROBES,  # the address from which on all code belongs to probes
     FRAME_SIZE,
     WATCHED,  # a bit for each word of a frame that anything depends on
@@ -111,7 +112,7 @@ STORM_RINGS = 100_000
     CONTEXT_PART,
     SWEEP_PART,
     STATE_SIZE,
-) = range(70)
+) = range(71)
 
 
 class Memory(NamedTuple):

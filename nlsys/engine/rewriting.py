@@ -106,17 +106,23 @@ class Rewriting:
             addresses[message.form] = routine.start.address
         return addresses
 
-    def write_probes(self) -> None:
+    def write_probes(self) -> bool:
+        """Return whether all of them are bound to succeed."""
+        are_sure, phases = True, self.grammar.phases
         for routine in self.probed.values():
             possible = Label()
             routine.enter()
-            for arrow in routine.rule.arrows:
-                test = could_be(arrow.condition, True, self.grammar.phases, arrow.span)
+            tests = [
+                could_be(each.condition, True, phases, each.span) for each in routine.rule.arrows
+            ]
+            are_sure &= any(map(constant_value, tests))
+            for test in tests:
                 self.out.write(op.JUMP_IF, possible, *routine.value(test))
             self.out.write(op.PARK)
             self.out.place(possible)
             self.out.write(op.KEEP)
             routine.write_lets()
+        return are_sure
 
     def _stepped(self, form: Form, routine: Routine) -> None:
         routine.enter()
@@ -160,6 +166,8 @@ class Rewriting:
         """
         out, stays, starts = self.out, Label(), [(arrow, Label()) for arrow in routine.rule.arrows]
         weighted: Span | None = None
+        first = routine.rule.arrows[:1]
+        is_only = bool(first and not first[0].weight and constant_value(first[0].condition))
 
         def conclude(without_weights: Label, plain: Label | int) -> None:
             if weighted:
@@ -172,6 +180,8 @@ class Rewriting:
                 out.write(op.JUMP, without_weights)
 
         for at, (arrow, start) in enumerate(starts):
+            if is_only:
+                break
             if not weighted and not routine.rule.is_normalised and self._pick_fixed(starts[at:]):
                 break
             fails = Label()

@@ -62,6 +62,7 @@ def _wait(m: Memory, pc: int) -> tuple[int, int]:
     r, state = m.r, m.state
     after_part, replan = signed(operand(m.code, pc + 1)), signed(operand(m.code, pc + 2))
     was_probe, state[at.COLUMN] = state[at.COLUMN] == op.PROBE, op.ENTRY
+    was_probe |= state[at.IS_SURE] != 0
     is_ticking = bool(state[at.WAITING] or state[at.WATCHING])
     for event in range(len(m.events)):
         eligible = m.arbors[0, m.events[event, op.COLUMN] + op.ELIGIBLE]

@@ -63,7 +63,7 @@ class Growth:
     ) -> None:
         self.origin, self.world = origin, cast(World | None, None)
         self.program, self.random, self.limits, self.between = program, random, limits, between
-        self._stream = address_of(random)
+        self.stream = address_of(random)
         self.most_words, self.fuel = limits.memory << 17, limits.work * 10**6
         self.registers, self.state = program.registers.copy(), program.state.copy()
         self.registers[op.DT] = self.registers[op.STRIDE] = schedule.dt
@@ -132,31 +132,39 @@ class Growth:
         used = int(self.state[at.USED])
         twin.words = _enlarged(self.words[:used], min(2 * used, self.most_words))
         twin.random = copy.deepcopy(self.random)
-        twin._stream = address_of(twin.random)
+        twin.stream = address_of(twin.random)
         return twin
+
+    def arrays(self) -> tuple[NDArray[Any], ...]:
+        """Return the machine's arguments, but for the stream."""
+        program = self.program
+        return (
+            program.code, program.layout, program.events, self.registers, self.state, self.words,
+            self.words.view(np.uint32), self.live, self.stack, self.moves, self.arbors,
+            self.slots, self.tree, self.held, self.free, self.offers,
+        )  # fmt: skip
 
     def advance(self, stop: float, is_final: bool) -> int:
         """Run until the machine is done, pauses at the stop, or waits for the world outside."""
-        program, state = self.program, self.state
-        self.registers[op.STOP], state[at.FINAL] = stop, is_final
-        status = at.OUT_OF_FUEL if state[at.FUEL] <= 0 else at.RUNNING
-        while not at.DONE <= status <= at.MAIL:
+        self.registers[op.STOP], self.state[at.FINAL] = stop, is_final
+        return self.attend(at.OUT_OF_FUEL if self.state[at.FUEL] <= 0 else at.RUNNING)
+
+    def attend(self, status: int) -> int:
+        """See to what the machine has returned for, and go on as `advance` does."""
+        while True:
+            if self.state[at.CRAMPED]:
+                assert self.world and self.world.index
+                self.world.index.enlarge()
+                self.state[at.CRAMPED] = 0
+            if at.DONE <= status <= at.MAIL:
+                return status
             if status == at.OUT_OF_FUEL:
                 self._refuel()
             elif at.STRING_FULL <= status < at.INDEX_FULL:
                 self._make_room(status)
             elif status not in (at.RUNNING, at.INDEX_FULL):
                 raise self._faults.explain(status)
-            status = machine.run(
-                program.code, program.layout, program.events, self.registers, state, self.words,
-                self.words.view(np.uint32), self.live, self.stack, self.moves, self.arbors,
-                self.slots, self.tree, self.held, self.free, self.offers, self._stream,
-            )  # fmt: skip
-            if state[at.CRAMPED]:
-                assert self.world and self.world.index
-                self.world.index.enlarge()
-                state[at.CRAMPED] = 0
-        return status
+            status = machine.run(*self.arrays(), self.stream)  # type: ignore[call-arg, arg-type]
 
     def mail(self) -> Iterator[tuple[Message, NDArray[np.int64]]]:
         """Yield each message that waits, with a row for each module: its words and its pose's."""

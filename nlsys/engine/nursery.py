@@ -4,22 +4,17 @@ It handles only the neuron that needs nothing but the machine's first arrays and
 other it stops, and leaves that one to a `Growth` of its own, which draws the same numbers.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.random.bit_generator import ISeedSequence
 from numpy.typing import NDArray
 
 from nlsys.engine import bytecode as op
-from nlsys.engine import machine
 from nlsys.engine import memory as at
 from nlsys.engine.bytecode import Program
+from nlsys.engine.calling import machine_address, run_at
 from nlsys.engine.growth import Growth, generator
 from nlsys.engine.memory import Integers, Links, Words
 from nlsys.engine.store import FLAG, HEADER, _flatten
@@ -98,45 +93,19 @@ class Nursery(Growth):
             self._generators = generators(self._seed, self._ready)
             self._streams = np.array(list(map(address_of, self._generators)))
         streams = self._streams[indices.start - self._ready.start :][: len(indices)]
-        program, links = self.program, self.words.view(np.uint32)
-        arrays = (
-            program.code, program.layout, program.events, self.registers, self.state, self.words,
-            links, self.live, self.stack, self.moves, self.arbors, self.slots, self.tree,
-            self.held, self.free, self.offers,
-        )  # fmt: skip
+        program, links, arrays = self.program, self.words.view(np.uint32), self.arrays()
         room = MODULES + _WORDS
         strings: tuple[Any, Any, Any]
         strings = np.empty(room, np.uint16), np.empty(room), np.empty(room, np.int64)
         starts = np.zeros((len(streams) + 1, 3), np.int64)
         steps, times = np.empty(len(streams), np.int64), np.empty(len(streams))
         count, is_stuck = _grow(
-            _address(tuple(map(numba.typeof, arrays))), arrays, streams, self._arena, self._fresh,
+            machine_address(), arrays, streams, self._arena, self._fresh,
             program.layout, self.registers, self.state, self.words, links, self.live,
             *strings, starts, steps, times,
         )  # fmt: skip
         filled = (array[:size].copy() for array, size in zip(strings, starts[count], strict=True))
         return (*filled, starts[: count + 1], steps[:count], times[:count]), is_stuck
-
-
-@functools.cache
-def _address(types: tuple[Any, ...]) -> int:
-    """Return where the machine's code is. To call it by name would compile it all over again."""
-    run: Any = machine.run
-    run.compile(signature := (*types, numba.int64))
-    compiled = run.overloads[signature]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
-@intrinsic
-def _run_at(_: Any, address: Any, arrays: Any, stream: Any) -> Any:
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        types = *arrays.types, numba.int64
-        kind = context.call_conv.get_function_type(numba.int64, types)
-        function = builder.inttoptr(arguments[0], ir.PointerType(kind))
-        values = *cgutils.unpack_tuple(builder, arguments[1]), arguments[2]
-        return context.call_conv.call_function(builder, function, numba.int64, types, values)[1]
-
-    return numba.int64(numba.int64, arrays, numba.int64), write
 
 
 @kernel
@@ -169,7 +138,7 @@ def _grow(
         a, b, c, tank = starts[cell, 0], starts[cell, 1], starts[cell, 2], state[at.FUEL]
         if burnt > tank or max(a, b) > MODULES:
             return cell, False
-        status = _run_at(address, arrays, streams[cell])
+        status = run_at(address, arrays, streams[cell])
         # Which modules an event could still pick is for Python to say.
         if status != at.DONE or state[at.GIVEN_UP] or not (state[at.ADULT] or state[at.SLOTS] == 1):
             return cell, True

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsys.engine import bytecode as op
+from nlsys.engine import calling
 from nlsys.engine import memory as at
 from nlsys.engine.bytecode import Program
 from nlsys.engine.growth import Grown, Growth
@@ -26,6 +27,8 @@ from nlsys.support.limits import Limits, Schedule, on_step
 
 # Words for all strings at first. Their pages cost nothing until they are written.
 _FIRST_WORDS = 1 << 30
+# Fewer cells do not repay a kernel for their round. After so many turns, Python can see Ctrl-C.
+_MANY, _TURNS = 8, 64
 
 
 class Member(NamedTuple):
@@ -50,7 +53,7 @@ class Together:
         programs = list(dict.fromkeys(member.program for member in members))
         index = None
         if any(program.is_indexed for program in programs):
-            index = Index([x for program in programs for x in program.reaches], len(members) == 1)
+            index = Index([x for program in programs for x in program.reaches], len(members))
         self._world = World([program.packed for program in programs], index)
         has_rounds = len(members) > 1 or bool(self._world.stocks)
         self._stride = min(member.schedule.dt for member in members) if has_rounds else math.inf
@@ -63,6 +66,13 @@ class Together:
             cell.enter(self._world)
             self._cells[place] = cell
         self._growing = set(self._cells)
+        self._has_mail = any(program.messages for program in programs)
+        schedules = {each: place for place, each in enumerate({m.schedule for m in members})}
+        self._schedules = list(schedules)
+        self._schedule_of = np.array([schedules[member.schedule] for member in members])
+        self._rows: at.Integers | None = None
+        self._stale: set[int] = set()
+        """The cells whose arrays may no longer be those in their rows."""
         self.culprit: int | None = None
         """The index of the neuron that is running, if one is."""
 
@@ -81,6 +91,7 @@ class Together:
         twin = copy.copy(self)
         twin._world, twin._order = self._world.copy(), copy.deepcopy(self._order)
         twin._mailbox, twin._growing = self._mailbox and self._mailbox.copy(), set(self._growing)
+        twin._rows, twin._stale = None, set()
         twin._cells = {place: cell.twin() for place, cell in self._cells.items()}
         for cell in twin._cells.values():
             cell.enter(twin._world)
@@ -105,11 +116,39 @@ class Together:
     def _round(self, until: float, is_final: bool) -> None:
         order = sorted(self._growing)
         self._order.shuffle(order)
-        met = self._advance(order, until, is_final)
+        is_plain = len(order) >= _MANY and not (is_final or self._has_mail)
+        met = self._advance(self._take_turns(order, until) if is_plain else order, until, is_final)
         if until < math.inf:
             self._world.close_round(max(until - self._now, 0.0))
             self._now = until
         self._advance(met, until, is_final)
+
+    def _take_turns(self, order: list[int], until: float) -> list[int]:
+        """Run a round in a kernel. Returns the cells that are left: all, if one is at its end."""
+        stops = np.array([on_step(until, each.dt) for each in self._schedules])
+        if (stops >= [each.stop for each in self._schedules]).any():
+            return order
+        if self._rows is None:
+            self._rows = np.zeros((len(self._members), calling.ROW), np.int64)
+            self._stale = set(order)
+        places, stops = np.array(order), stops[self._schedule_of]
+        while len(places):
+            self._between()
+            for place in self._stale:
+                cell = self._cells[place]
+                self._rows[place] = list(calling.described(cell.arrays(), cell.stream))
+            self._stale.clear()
+            turn, status = calling.take_turns(
+                calling.machine_address(), self._rows, places[:_TURNS], stops
+            )
+            if turn < min(len(places), _TURNS):
+                place, turn = int(places[turn]), turn + 1
+                self.culprit = self._members[place].index
+                if self._cells[place].attend(status) == at.DONE:
+                    self._growing.remove(place)
+                self._stale.add(place)
+            self.culprit, places = None, places[turn:]
+        return []
 
     def _advance(self, places: list[int], until: float, is_final: bool) -> list[int]:
         """Run cells up to a time, with their mail. Returns those that wait to meet the others."""
@@ -124,6 +163,7 @@ class Together:
                     stops[key] = stop, is_final or stop == schedule.stop
                 self.culprit = member.index
                 status = cell.advance(*stops[key])
+                self._stale.add(place)
                 if status == at.MAIL:
                     heapq.heappush(posted, (cell.registers[op.NOW], place))
                 elif status == at.MEETING:

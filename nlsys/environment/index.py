@@ -9,11 +9,11 @@ from nlsys.environment import pieces as at
 from nlsys.support.errors import LimitError
 
 _FIRST, _GROWTH = 1 << 12, 4
-_MOST_PIECES = 1 << 29
+_MOST_AT_FIRST, _MOST_PIECES = 1 << 23, 1 << 29
 # µm, where the grammar does not say how far it looks.
 _USUAL_REACH = 2.0
 # Passing over an entry is far cheaper than opening another cell.
-_CELL_IN_REACHES, _LARGEST_CELL = 4, 40.0
+_CELL_IN_REACHES, _LARGEST_CELL = 5, 40.0
 # A search goes a little too far, so that it also serves the next question about a spot nearby.
 _SPARE = 1.25
 
@@ -30,14 +30,15 @@ def _enlarged(array: NDArray[np.int64], used: int, words: int) -> NDArray[np.int
 
 
 class Index:
-    def __init__(self, reaches: list[float], is_alone: bool) -> None:
+    def __init__(self, reaches: list[float], cells: int) -> None:
         self._header = header = np.zeros(at.HEADER, np.int64)
-        header[[at.USED, at.USED_BLOCKS, at.IS_ALONE]] = 1, 1, is_alone
+        header[[at.USED, at.USED_BLOCKS, at.IS_ALONE]] = 1, 1, cells == 1
         reach = min(reaches, default=_USUAL_REACH)
         size = min(max(_CELL_IN_REACHES * reach, 1e-3), _LARGEST_CELL)
         header.view(float)[[at.SIZE, at.NEAR]] = size, _SPARE * size / _CELL_IN_REACHES
-        self._pieces = _enlarged(header, 0, _FIRST * at.WORDS)
-        self._blocks = _enlarged(header, 0, _FIRST * at.BLOCK)
+        room = min(2 * _FIRST * cells, _MOST_AT_FIRST)
+        self._pieces = _enlarged(header, 0, room * at.WORDS)
+        self._blocks = _enlarged(header, 0, room // 2 * at.BLOCK)
         self._table, self._pending = _enlarged(header, 0, _FIRST), np.zeros(_FIRST, np.int32)
         self._publish()
 

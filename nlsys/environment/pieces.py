@@ -300,15 +300,17 @@ def foresee(index: int, p: Vector, depth: int) -> None:
     x, y, z = p[0] / sizes[SIZE], p[1] / sizes[SIZE], p[2] / sizes[SIZE]
     if not abs(x) + abs(y) + abs(z) < _MOST_CELLS:
         return
-    for i in range(math.floor(x - wide), math.floor(x + wide) + 1):
-        for j in range(math.floor(y - wide), math.floor(y + wide) + 1):
-            for k in range(math.floor(z - wide), math.floor(z + wide) + 1):
-                address = h[TABLE] + 8 * (_key(0, i, j, k) & h[SLOTS] - 1)
-                if depth > 0:
-                    address = h[BLOCKS] + 8 * BLOCK * (integers_at(address)[0] & _LOWER)
-                if depth > 1:
-                    address = h[BLOCKS] + 8 * (integers_at(address)[LINK] & -8)
-                prefetch_at(address)
+    # Both ends of each axis, even if they are one cell, since branches would cost more.
+    for corner in range(8):
+        i = math.floor(x + wide if corner & 4 else x - wide)
+        j = math.floor(y + wide if corner & 2 else y - wide)
+        k = math.floor(z + wide if corner & 1 else z - wide)
+        address = h[TABLE] + 8 * (_key(0, i, j, k) & h[SLOTS] - 1)
+        if depth > 0:
+            address = h[BLOCKS] + 8 * BLOCK * (integers_at(address)[0] & _LOWER)
+        if depth > 1:
+            address = h[BLOCKS] + 8 * (integers_at(address)[LINK] & -8)
+        prefetch_at(address)
 
 
 @subroutine

@@ -255,3 +255,16 @@ def test_the_gap_between_tapered_edges_is_the_least_anywhere():
         least = (np.linalg.norm(a[:, None, :3] - b[:, :3], axis=2) - a[:, 3:] - b[:, 3]).min()
         (gap,) = appositions(cells, max(least, 0) + 1e-6)["gap"]
         assert least - 0.02 < gap <= least + 1e-6
+
+
+def test_rounds_in_a_kernel_equal_rounds_from_python(monkeypatch):
+    models = [nlsys.load(name) for name in ("tissue", "space_filling", "snake", "bes")]
+    tissue = Tissue(dict(zip(models, (6, 2, 2, 2), strict=True)), region="sphere(90)")
+    fast = [
+        [c.string for c in cells] for _, cells in tissue.snapshots(every_time=9, time=20, seed=1)
+    ]
+    monkeypatch.setattr("nlsys.engine.together._MANY", 99)
+    slow = [
+        [c.string for c in cells] for _, cells in tissue.snapshots(every_time=9, time=20, seed=1)
+    ]
+    assert fast == slow and len(fast) == 4

@@ -1,10 +1,8 @@
-"""How often `compare` raises a false alarm, and how often it finds a true difference.
-
-python benchmarks/comparison.py
-"""
+"""How often `compare` raises a false alarm, and how often it finds a true difference."""
 
 import statistics
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from harness import Figure
@@ -31,7 +29,7 @@ def differ(a: Rows, b: Rows) -> bool:
     return result["p_value"] <= LEVEL
 
 
-def trials() -> Iterator[Figure]:
+def trials(folder: Path) -> Iterator[Figure]:
     rows = {"birth_death": grown("birth_death", 24_000, 1), "stellate": grown("stellate", 6000, 1)}
     for grammar, m, n in ("birth_death", 20, 20), ("birth_death", 8, 40), ("stellate", 10, 10):
         pairs = [rows[grammar][at : at + m + n] for at in range(0, len(rows[grammar]), m + n)]
@@ -41,8 +39,3 @@ def trials() -> Iterator[Figure]:
     for n in 100, 300:
         found = (differ(wild[at : at + n], babo[at : at + n]) for at in range(0, 40 * n, n))
         yield Figure(f"wild type told from babo, in 40 pairs of {n}", statistics.fmean(found))
-
-
-if __name__ == "__main__":
-    for figure in trials():
-        print(figure, flush=True)

@@ -12,6 +12,7 @@ does not exist.
 
 import argparse
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -130,6 +131,25 @@ def validated(folder: Path, python: Path | None, splits: int, count: int) -> Ite
         )
 
 
+def all_validated(
+    folders: list[Path], neurots: Path | None, splits: int, count: int
+) -> Iterator[Figure]:
+    warnings.simplefilter("ignore")
+    morphio.set_maximum_warnings(0)
+    python = neurots and neurots_python(neurots)
+    nlsys.fit(nlsys.load("bes").population(3, seed=1))
+    for folder in folders:
+        yield from validated(folder, python, splits, count)
+
+
+def fidelity(folder: Path) -> Iterator[Figure]:
+    """The run for the manual. NLSYS_NEUROTS may name an environment to keep for NeuroTS."""
+    populations = Path(os.environ.get("NLSYS_CORPUS", folder)).glob("cells/populations/*/*.swc")
+    if not (folders := sorted({path.parent for path in populations})):
+        raise SystemExit("needs real cells: set NLSYS_CORPUS to the folder that holds cells/")
+    return all_validated(folders, Path(os.environ.get("NLSYS_NEUROTS", folder / "neurots")), 1, 50)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("populations", type=Path, help="a folder of SWC files, or of such folders")
@@ -140,14 +160,10 @@ def main() -> int:
     folders = sorted({path.parent for path in given.populations.rglob("*.swc")})
     if not folders:
         parser.error(f"{given.populations} holds no SWC file")
-    warnings.simplefilter("ignore")
-    morphio.set_maximum_warnings(0)
-    python, are_met = given.neurots and neurots_python(given.neurots), []
-    nlsys.fit(nlsys.load("bes").population(3, seed=1))
-    for folder in folders:
-        for figure in validated(folder, python, given.splits, given.cells):
-            print(figure, flush=True)
-            are_met.append(figure.is_met)
+    are_met = []
+    for figure in all_validated(folders, given.neurots, given.splits, given.cells):
+        print(figure, flush=True)
+        are_met.append(figure.is_met)
     return not all(are_met)
 
 

@@ -1,7 +1,5 @@
 """Populations: two threads, measuring, writing, small neurons, and memory against their number.
 
-python benchmarks/scale.py [threads] [measuring] [writing] [small] [streaming]
-
 A command is timed as a whole process, on one thread, in processor time.
 """
 
@@ -9,7 +7,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -138,11 +135,3 @@ def streaming(folder: Path) -> Iterator[Figure]:
         less, more = (cost(folder, *line.split(), "-n", count)[1] for count in (few, many))
         cells = (many - few) * line.count("birth_death")
         yield Figure(f"{what}, peak bytes for each further cell", (more - less) / cells)
-
-
-if __name__ == "__main__":
-    for benchmark in threads, measuring, writing, small, streaming:
-        with tempfile.TemporaryDirectory() as name:
-            is_wanted = benchmark.__name__ in sys.argv or len(sys.argv) == 1
-            for figure in benchmark(Path(name)) if is_wanted else ():
-                print(figure, flush=True)

@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import os
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -91,6 +92,8 @@ def _print(model: str, growth: Growth, format: Form | None) -> None:
     from nlsys.api.neuron import tell, text_of
     from nlsys.neuron.string import text_blocks
 
+    if not format and not sys.stdout.isatty() and any(run.program.drawing for run in inputs.runs):
+        note("a printed string leaves out its interpretations; '-o FILE.nps' keeps them")
     for neuron in inputs.neurons():
         if format:
             text, notes = text_of(neuron, path := Path(neuron.name), format)

@@ -87,7 +87,9 @@ def local(q: Quaternion, v: Vector) -> Vector:
 
 @fused
 def _twice_atan(x: float) -> float:
-    """A series that is exact to rounding for x up to 1/4."""
+    if abs(x) > 0.25:
+        return 2 * math.atan(x)
+    # This series is exact to rounding.
     z = x * x
     z2 = z * z
     z4 = z2 * z2
@@ -108,8 +110,8 @@ def aim(v: Vector) -> tuple[float, float]:
 def aiming(v: Vector) -> tuple[float, float, Quaternion]:
     """Return what `aim` does and that turn as a quaternion, for a vector of moderate length."""
     x, y, z = v
-    if x > 0 and y * y + z * z < x * x / 4:
-        # Most turns are small. The tangents of their halves give both at a third of the cost.
+    if x > 0 and y * y + z * z < 100 * x * x:
+        # Most turns are acute. The tangents of their halves give both at a third of the cost.
         flat, whole = math.sqrt(x * x + y * y), math.sqrt(x * x + y * y + z * z)
         a, b = y / (x + flat), -z / (flat + whole)
         scale = math.sqrt((x + flat) * (flat + whole) / (4 * flat * whole))

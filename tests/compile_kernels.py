@@ -13,7 +13,7 @@ SWC = "1 1 0 0 0 4 -1\n2 3 5 0 0 1 1\n3 3 15 2 0 1 2\n4 3 25 9 0 1 3\n5 3 25 -9 
 
 def engine(folder: Path) -> None:
     """Between them, these grammars need every part of the machine."""
-    for name in ("snake", "foraging", "pruning", "weed", "npp_open", "pyramidal"):
+    for name in ("snake", "foraging", "pruning", "npp_open", "pyramidal"):
         cell = nlsys.load(name).grow(seed=1, steps=40)
         cell.save(folder / "grown.swc")
     # A spiny, curved cell with a cone for a soma needs the few that the other core leaves.
@@ -28,6 +28,7 @@ def drawing(folder: Path) -> None:
     cell.mesh()
     cell.mesh(watertight=True)
     nlsys.draw(cell, folder / "cell.png", size=200)
+    nlsys.load("weed").grow(seed=1).stats()
 
 
 def run(work) -> None:

@@ -12,8 +12,8 @@ from nlsys.engine import arithmetic, sites
 from nlsys.engine import bytecode as op
 from nlsys.engine import memory as at
 from nlsys.engine.memory import RUNNING, Memory, operand
-from nlsys.engine.store import EDGE, FORM, IN_ARBOR, SLOT
-from nlsys.engine.tallies import notes_of
+from nlsys.engine.store import EDGE, FORM, HEADER, IN_ARBOR, SLOT
+from nlsys.engine.tallies import fetch, notes_of
 from nlsys.support.jit import helper, signed, subroutine
 
 _POISSON = arithmetic.DRAWS.index("poisson")
@@ -186,7 +186,12 @@ def draw_site(m: Memory, pc: int, random: np.random.Generator) -> tuple[int, int
     if not m.tree[event, 1] < math.inf:
         return at.UNBOUNDED, pc
     slot = sites.draw(m, event, clock, random)
-    m.state[at.MODULE] = m.slots[slot, sites.RECORD]
+    sites.fetch(m, slot)
+    record = m.state[at.MODULE] = m.slots[slot, sites.RECORD]
+    # A site is drawn from anywhere in the string, so neither it nor its cable is in the cache.
+    fetch(m, record)
+    frame = record + HEADER + m.layout[m.links[2 * record + FORM], op.WIDTH]
+    fetch(m, signed(m.words[frame + op.SAMPLE]))
     m.r[op.SITE_BOUND] = sites.weight_of(m, slot, event) / _length(m, event)
     m.r[op.FRACTION] = random.random() if m.events[event, op.ON_EDGES] else 1.0
     return RUNNING, pc + 3

@@ -3,7 +3,7 @@
 import math
 
 from nlsys.engine import bytecode as op
-from nlsys.engine import cable, clocks, intervals
+from nlsys.engine import cable, clocks, intervals, scheduler
 from nlsys.engine import memory as at
 from nlsys.engine.memory import EXAMPLE, RUNNING, Memory, operand
 from nlsys.engine.store import FORM, NEXT
@@ -14,11 +14,19 @@ from nlsys.support.jit import helper, signed
 def _run(m: Memory, pc: int) -> int:
     # These instructions mostly come in runs, which need not go back to the machine in between.
     status = RUNNING
-    while status == RUNNING and op.BOUND <= operand(m.code, pc) < op.RETRACT:
+    while status == RUNNING:
+        opcode, a = operand(m.code, pc), operand(m.code, pc + 1)
+        if op.BOUND <= opcode < op.RETRACT:
+            status, pc = _act(m, pc)
+        elif opcode == op.JUMP:
+            pc = signed(a)
+        elif opcode == op.RESUME:
+            pc = signed(m.r[a])
+        elif opcode in (op.WAIT, op.CUT) and m.state[at.FUEL] >= 0:
+            status, pc = scheduler.act(m, pc)
+        else:
+            break
         m.state[at.FUEL] -= 2
-        status, pc = _act(m, pc)
-        if status == RUNNING and operand(m.code, pc) == op.JUMP:
-            pc = operand(m.code, pc + 1)
     m.state[at.ADDRESS] = pc
     return status
 

@@ -20,7 +20,7 @@ from nlsys.engine.store import FLAG, FORM, HEADER, NEXT, PREVIOUS
 from nlsys.language.checked import WEIGHT_TOLERANCE
 from nlsys.neuron import roles
 from nlsys.support.bundle import by_reference, call_part
-from nlsys.support.jit import helper, lean_kernel, prefetch, signed, subroutine, unsigned
+from nlsys.support.jit import helper, lean_kernel, prefetch, signed, singly, subroutine, unsigned
 from nlsys.support.streams import generator_at
 
 # Slow instructions burn more fuel, so that a limit on work is roughly one on time.
@@ -340,7 +340,7 @@ def _copy_frame(target: Words, to: int, source: Words, start: int, count: int) -
     """Copy words, of which a pose's worth can go without a loop."""
     if count >= POSE:
         for word in range(POSE):
-            target[unsigned(to + word)] = source[unsigned(start + word)]
+            target[unsigned(to + word)] = singly(source, start + word)
         to, start, count = to + POSE, start + POSE, count - POSE
     if count >= op.FULL_FRAME - POSE:
         # A known count is copied without a loop, which is several times as fast.

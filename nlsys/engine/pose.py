@@ -5,7 +5,7 @@ import math
 from nlsys.engine.bytecode import QUERY_ROLE, SAMPLE, SAMPLE_POSITION, TURTLE
 from nlsys.engine.memory import Words
 from nlsys.neuron import roles, rotation
-from nlsys.support.jit import helper, subroutine, unsigned
+from nlsys.support.jit import helper, singly, subroutine, unsigned
 
 # Scores this close are equal but for rounding.
 _TIE = 1e-12
@@ -25,8 +25,7 @@ def put(r: Words, to: int, v: rotation.Vector) -> bool:
 
 @helper
 def orientation(r: Words, frame: int) -> rotation.Quaternion:
-    x, y, z = vector(r, frame + 4)
-    return r[unsigned(frame + 3)], x, y, z
+    return singly(r, frame + 3), singly(r, frame + 4), singly(r, frame + 5), singly(r, frame + 6)
 
 
 @helper

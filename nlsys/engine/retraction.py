@@ -183,6 +183,8 @@ def _retract(m: Memory, pc: int) -> tuple[int, int]:
             _vanish(m, sample, fork)
             return RUNNING, op.NEXT_ADDRESS
         edge = m.words[notes_of(m, sample) + EDGE]
+        tallies.fetch(m, signed(m.words[notes_of(m, sample) + PARENT]))
+        sites.fetch(m, signed(m.words[notes_of(m, sample) + SLOT]))
         if left <= 0:
             _erase_behind(m, _last_spine(m, sample))
             cable.leave(m, sample)

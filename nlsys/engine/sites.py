@@ -11,7 +11,7 @@ from nlsys.engine import bytecode as op
 from nlsys.engine import memory as at
 from nlsys.engine import store
 from nlsys.engine.memory import Memory, Words
-from nlsys.support.jit import helper, signed, unsigned
+from nlsys.support.jit import helper, prefetch, unsigned
 
 # The columns of `slots`. ARBOR and FORM are those that its weights were worked out for.
 RECORD, ARBOR, FORM, RENEW, NEXT_FREE, NEXT_DUE, IS_DUE, COLUMNS = range(8)
@@ -52,6 +52,14 @@ def make_due(m: Memory, slot: int) -> None:
 
 
 @helper
+def fetch(m: Memory, slot: int) -> None:
+    """Have a slot's row and weights loaded ahead of their use."""
+    prefetch(m.slots, slot * COLUMNS + IS_DUE)
+    for event in range(len(m.events)):
+        prefetch(m.tree, event * m.tree.shape[1] + len(m.slots) + slot)
+
+
+@helper
 def weight_of(m: Memory, slot: int, event: int) -> float:
     return m.tree[event, len(m.slots) + slot]
 
@@ -65,11 +73,14 @@ def weigh(m: Memory, slot: int, event: int, weight: float) -> None:
     gained = (weight > 0) - (before > 0)
     m.arbors[0, m.events[event, op.COLUMN] + op.ELIGIBLE] += gained
     m.arbors[m.slots[slot, ARBOR], m.events[event, op.COLUMN] + op.ELIGIBLE] += gained
-    tree[event, node] = weight
+    row = unsigned(event)
+    tree[row, unsigned(node)] = weight
     while node > 1:
+        # The sum is carried along, as reading it back would hold up each level.
+        other_pair = tree[row, unsigned(node ^ 2)] + tree[row, unsigned(node ^ 3)]
+        weight = (weight + tree[row, unsigned(node ^ 1)]) + other_pair
         node >>= 2
-        a, b, c, d = _children(tree, event, node)
-        tree[unsigned(event), unsigned(node)] = (a + b) + (c + d)
+        tree[row, unsigned(node)] = weight
 
 
 @helper
@@ -100,9 +111,9 @@ def draw(m: Memory, event: int, arbor: int, random: np.random.Generator) -> int:
             past_a = (left >= a) & (b + c + d > 0)
             past_b, past_c = (left >= a + b) & (c + d > 0), (left >= a + b + c) & (d > 0)
             node = 4 * node + past_a + past_b + past_c
-            left -= a + b + c if past_c else a + b if past_b else a if past_a else 0.0
+            left -= a * past_a + b * past_b + c * past_c
         slot = node - len(m.slots)
-        if arbor in (0, signed(m.slots[slot, ARBOR])):
+        if arbor == 0 or arbor == m.slots[slot, ARBOR]:
             return slot
     m.state[at.FUEL] -= m.state[at.SLOTS]
     chosen, total = 0, 0.0

@@ -18,12 +18,13 @@ from nlsys.engine.store import (
     PARENT,
     PARTNER,
     PIECE,
+    SAMPLE_NOTES,
     SLOT,
     WRITTEN,
 )
 from nlsys.neuron import roles
 from nlsys.support.bundle import call_part
-from nlsys.support.jit import helper, signed, subroutine
+from nlsys.support.jit import helper, prefetch, signed, subroutine
 
 # How a record is come upon: just written, again with another frame, or with the totals cleared.
 NEW, AGAIN, RECOUNTED = range(3)
@@ -34,6 +35,13 @@ _END = -1
 @helper
 def notes_of(m: Memory, record: int) -> int:
     return record + m.layout[m.links[2 * record + FORM], op.NOTES]
+
+
+@helper
+def fetch(m: Memory, record: int) -> None:
+    """Have a record with a frame and notes loaded ahead of its use, a cache line at a time."""
+    for word in range(0, HEADER + op.FULL_FRAME + SAMPLE_NOTES + 8, 8):
+        prefetch(m.words, record + word)
 
 
 @helper

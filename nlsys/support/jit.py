@@ -162,6 +162,19 @@ def prefetch_at(_: Any, address: Any) -> Any:
     return numba.void(numba.int64), write
 
 
+@intrinsic
+def _singly(_: Any, array: Any, index: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.load_atomic(builder.gep(data, [arguments[1]]), "monotonic", 8)
+
+    return array.dtype(array, numba.int64), write
+
+
+# Reads an element by itself. One wide read of elements that were just written singly has to wait.
+singly = cast(Callable[[Floats, int], float], _singly)
+
+
 def _pointer_to(item: Any) -> Any:
     def typer(_: Any, address: Any) -> Any:
         def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

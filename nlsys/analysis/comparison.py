@@ -122,11 +122,22 @@ def _warnings(a: Population, b: Population) -> list[str]:
             f"{a.axons:,} of {len(a):,} cells in A and {b.axons:,} of {len(b):,} in B have an "
             "axon, so their totals are not of like parts; --kind dendrite leaves axons out"
         )
-    # Small trees can agree by chance, but not in the many digits of a length.
-    first, second = ({tuple(row) for row in each.events.tolist() if row[0] > 2} for each in (a, b))
-    shared = [row for row in first & second if abs(row[2] - round(row[2], 3)) > 1e-9 * row[2]]
-    if 2 * len(shared) > min(len(first), len(second)):
+    if _share_cells(a, b):
         warnings.append(
             "A and B hold the same cells in large part, but the tests need separate ones"
         )
     return warnings
+
+
+def _share_cells(a: Population, b: Population) -> bool:
+    trees = [[row for row in each.events.tolist() if row[0] > 2] for each in (a, b)]
+    # Small trees can agree by chance, but not in the many digits of a length.
+    first, second = ({tuple(row) for row in each} for each in trees)
+    shared = [row for row in first & second if abs(row[2] - round(row[2], 3)) > 1e-9 * row[2]]
+    if 2 * len(shared) > min(len(first), len(second)):
+        return True
+    # Nor do many agree across the sides, where hardly any do within one. Endings are left out,
+    # as SWC keeps no cones.
+    first, second = ({(row[0], f"{row[2]:.5g}") for row in each} for each in trees)
+    are_distinct = len(first) + len(second) >= 0.9 * sum(map(len, trees))
+    return are_distinct and 2 * len(first & second) > max(min(len(first), len(second)), 6)

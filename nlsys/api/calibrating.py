@@ -1,7 +1,6 @@
 """Tunes the params of a grammar, by simulation, until its cells match real ones."""
 
 import math
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ import numpy as np
 
 from nlsys.analysis import catalogue
 from nlsys.analysis.survey import Sighting, Survey
-from nlsys.api.comparing import Cells, Comparison, neurons_of, sighting
+from nlsys.api.comparing import Cells, Comparison, separate_cells, sighting
 from nlsys.api.fitting import grammar_file, missed_in
 from nlsys.api.jobs import Each, Numbers
 from nlsys.api.model import Model, Settings, grown, load
@@ -23,11 +22,12 @@ from nlsys.fitting.moments import Floats, Moments, Statistics
 from nlsys.fitting.ranges import Axis, Interval, axis_of, with_values
 from nlsys.language import syntax
 from nlsys.language.diagnostics import quoted
+from nlsys.language.files import File
 from nlsys.runs.threads import in_order
 from nlsys.support import atomic
-from nlsys.support.errors import GrowthError, NlsysError, NlsysWarning, SettingError
+from nlsys.support.errors import FileError, GrowthError, NlsysError, NlsysWarning, SettingError
 from nlsys.support.limits import FOREVER, Limits, whole_number
-from nlsys.support.paths import PathLike
+from nlsys.support.paths import PathLike, is_same_file
 from nlsys.support.text import counted
 
 Free = str | Iterable[str] | Mapping[str, Interval | None]
@@ -81,14 +81,25 @@ class Calibration:
 
     def save(self, path: PathLike) -> None:
         """Write the grammar, with the line ends and encoding of the file that it came from."""
-        target, source = grammar_file(path), self._file.path
+        target, source = target_for(self._file, path), self._file.path
         with atomic.replacing(target) as temporary:
             temporary.write_bytes(_saved_like(self.text, source))
         uses = [s for s in self._file.statements if isinstance(s, syntax.Use) and not s.shipped]
         home = source.parent if source else Path()
-        if uses and os.path.realpath(home) != os.path.realpath(target.parent):
+        if uses and not is_same_file(home, target.parent):
             note = f"{target}: it uses {quoted(uses[0].target)}, by a path from its own folder"
             warnings.warn(note, NlsysWarning, stacklevel=2)
+
+
+def target_for(file: File, path: PathLike) -> Path:
+    """Return where a grammar may be written, which is never over a file that it uses."""
+    target = grammar_file(path)
+    if any(each.path and is_same_file(each.path, target) for each in file.uses):
+        raise FileError(
+            f"{target}: {file.source.name} uses this file, whose rules would be lost; "
+            "name another file"
+        )
+    return target
 
 
 def _saved_like(text: str, source: Path | None) -> bytes:
@@ -130,6 +141,7 @@ class Tuning:
         self.fixed = {name: values[name] for name in given}
         self._axes = [axis_of(model._file, given, *each) for each in _ranges(free).items()]
         self._failures: list[NlsysError] = []
+        self._known: dict[str, float] = {}
 
     def rows(self, values: Mapping[str, float], first: int, count: int) -> Iterator[Floats]:
         """Yield the features of cells grown with these values, as a table for each batch."""
@@ -160,13 +172,24 @@ class Tuning:
             else:
                 estimates[axis.name] = Estimate(axis.start, axis.low, axis.high, axis.start, False)
                 doubts.append(f"{axis.name} changes no measured feature, and is left as it was")
-        if axes:
-            estimates |= self._searched(axes, statistics, tell, doubts)
+        while axes:
+            unsure = list[str]()
+            estimates |= self._searched(axes, statistics, tell, unsure)
+            # The search takes a count to vary smoothly. Once it is known, the rest are sought anew.
+            known = {
+                a.name: each.value
+                for a in axes
+                if a.is_whole and (each := estimates[a.name]).is_determined
+                if each.low == each.high
+            }
+            self._known |= known
+            axes = [a for a in axes if known and a.name not in known]
+            doubts += [] if axes else unsure
         tell("comparing the result with the cells")
         return Calibration(self, {a.name: estimates[a.name] for a in self._axes}, doubts, real)
 
     def _starts(self) -> dict[str, float]:
-        return {axis.name: axis.start for axis in self._axes}
+        return {axis.name: axis.start for axis in self._axes} | self._known
 
     def _limit(self, most_forks: float) -> None:
         """Fail if the grammar does as it stands, and give up early on settings that run away."""
@@ -322,5 +345,5 @@ def calibrate(
     settings = Settings(seed, steps, time, dt, params, limits, environment)
     model = model if isinstance(model, Model) else load(model)
     tuning = Tuning(model, free, settings, features, kinds, count, jobs)
-    seen = (sighting(tuning.restricted(n), tuning.features, False) for n in neurons_of(cells))
+    seen = (sighting(tuning.restricted(n), tuning.features, False) for n in separate_cells(cells))
     return tuning.calibrated(Survey("real", tuning.features, seen), progress or (lambda _: None))

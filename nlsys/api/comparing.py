@@ -78,7 +78,7 @@ def compare(
     if not isinstance(names, tuple | list) or len(names) != 2:
         raise SettingError(f"names must be two, one for each population, not {names!r:.60}")
     first, second = (
-        Survey(str(name), chosen, (sighting(each, chosen, True) for each in neurons_of(cells)))
+        Survey(str(name), chosen, (sighting(each, chosen, True) for each in separate_cells(cells)))
         for name, cells in zip(names, (a, b), strict=True)
     )
     return Comparison(first, second, permutations)
@@ -87,7 +87,7 @@ def compare(
 def describe(cells: Cells, features: catalogue.Names = None) -> dict[str, dict[str, Any]]:
     """Return each feature's mean over cells with its 95% interval, and the pooled rates."""
     chosen = catalogue.comparable(features)
-    rows = (sighting(each, chosen, False).row for each in neurons_of(cells))
+    rows = (sighting(each, chosen, False).row for each in separate_cells(cells))
     return Population.of(chosen, rows).description()
 
 
@@ -101,6 +101,28 @@ def neurons_of(cells: Cells) -> Iterator[Neuron]:
                 "nlsys.read() opens a file, and a model's population() grows many"
             )
         yield cell if isinstance(cell, Neuron) else shaped(cell, f"cell-{index}")
+
+
+class Ages:
+    """Refuses a population that holds a grown neuron at two times."""
+
+    def __init__(self) -> None:
+        self._times: dict[int, float] = {}
+
+    def admit(self, neuron: Neuron) -> Neuron:
+        if stamp := neuron.provenance:
+            course = stamp.digest, stamp.dt, stamp.tissue, *sorted(stamp.params.items())
+            key = hash(repr((stamp.seed, stamp.index, *course)))
+            if self._times.setdefault(key, stamp.time) != stamp.time:
+                raise SettingError(
+                    f"neuron {stamp.index} of seed {stamp.seed} is here at several times, but "
+                    "snapshots of one cell are not separate cells; keep those of one time"
+                )
+        return neuron
+
+
+def separate_cells(cells: Cells) -> Iterator[Neuron]:
+    return map(Ages().admit, neurons_of(cells))
 
 
 def sighting(neuron: Neuron, features: Sequence[catalogue.Feature], is_drawn: bool) -> Sighting:

@@ -7,7 +7,7 @@ from typing import Any
 
 from nlsys.analysis import catalogue
 from nlsys.analysis.survey import Survey
-from nlsys.api.comparing import Cells, Comparison, neurons_of, sighting
+from nlsys.api.comparing import Cells, Comparison, separate_cells, sighting
 from nlsys.api.model import Model, parse
 from nlsys.api.neuron import Neuron
 from nlsys.fitting import writing
@@ -88,4 +88,4 @@ def observed(neuron: Neuron) -> Observation:
 
 def fit(cells: Cells, *, jobs: int = 1) -> Fit:
     """Estimate a grammar from neurons or morphologies. The same cells give the same grammar."""
-    return Fit(map(observed, neurons_of(cells)), whole_number("jobs", jobs, 1))
+    return Fit(map(observed, separate_cells(cells)), whole_number("jobs", jobs, 1))

@@ -12,9 +12,9 @@ import numpy as np
 from nlsys.analysis import catalogue
 from nlsys.analysis.curves import MeanCurves, curves_of
 from nlsys.analysis.morphometry import Floats
-from nlsys.api.comparing import Cells, neurons_of, sighting
+from nlsys.api.comparing import Cells, neurons_of, separate_cells, sighting
 from nlsys.api.neuron import Neuron
-from nlsys.report import cells, groups
+from nlsys.report import cells, groups, series
 from nlsys.report.figures import Painter, painted
 from nlsys.support import atomic
 from nlsys.support.errors import NlsysWarning, SettingError
@@ -48,7 +48,14 @@ def plot(
         raise SettingError(f"only histograms take features or a level; '{what}' takes neither")
     if what != "barcode" and by != "radius":
         raise SettingError(f"only a barcode has a choice of distance, and '{what}' has none")
-    named = neurons if isinstance(neurons, Mapping) else {"": neurons}
+    given, seeds = neurons if isinstance(neurons, Mapping) else {"": neurons}, set[int | None]()
+
+    def noted(members: Cells) -> Iterator[Neuron]:
+        for neuron in neurons_of(members):
+            seeds.add(neuron._seed)
+            yield neuron
+
+    named = {name: noted(members) for name, members in given.items()}
     paint: Painter
     if what == "histograms":
         paint = _histograms(named, features, per)
@@ -58,7 +65,8 @@ def plot(
     else:
         draw = cells.dendrograms if what == "dendrogram" else partial(cells.barcodes, by=by)
         paint = partial(draw, cells=_first_cells(named), columns=4, size=(3.4, 3.6))
-    save_plot(paint, path)
+    seeds.discard(None)
+    save_plot(paint, path, seeds.pop() if len(seeds) == 1 else None)
 
 
 def plot_path(given: PathLike) -> Path:
@@ -68,10 +76,14 @@ def plot_path(given: PathLike) -> Path:
     return path
 
 
-def save_plot(paint: Painter, path: Path) -> None:
-    data = painted(paint, path.suffix[1:].lower())
+def save_plot(paint: Painter, path: Path, seed: int | None) -> None:
+    data = painted(paint, path.suffix[1:].lower(), seed)
     with atomic.replacing(path) as temporary:
         temporary.write_bytes(data)
+
+
+def save_series(rows: list[dict[str, float | None]], title: str, path: Path, seed: int) -> None:
+    save_plot(partial(series.courses, rows, title), path, seed)
 
 
 def _gathered(
@@ -80,7 +92,7 @@ def _gathered(
     """Return what is kept of each population, under a label. Its length counts the cells."""
     kept = {}
     for name, members in named.items():
-        if not (values := keep(neurons_of(members))):
+        if not (values := keep(separate_cells(members))):
             raise SettingError(f"there is no cell to plot{f' in {name}' if name else ''}")
         count = counted(len(values), "cell")
         kept[f"{name} ({count})" if name else count] = values

@@ -128,6 +128,7 @@ class Sweep:
         self.failures: list[str] = []
         """A message for each point that has no values."""
         self._means = np.full((len(self._points), len(self._plotted), 3), np.nan)
+        self._has_gaps = False
 
     @property
     def types(self) -> dict[str, type]:
@@ -204,6 +205,7 @@ class Sweep:
         summary = population.description()
         for at, feature in enumerate(self._plotted):
             self._means[number, at] = [summary[feature.name][k] for k in ("mean", "low", "high")]
+            self._has_gaps |= summary[feature.name]["cells"] < len(population)
         if self._per == "population":
             return (place | {"feature": name} | row | end for name, row in summary.items())
         blank = dict.fromkeys(feature.name for feature in self._features)
@@ -223,7 +225,9 @@ class Sweep:
                 for axis, values in columns
             ]
             title = f"{self._model.name}: means of {len(self._indices):,} cells, with 95% intervals"
+            if self._has_gaps:
+                title += "; of fewer where a feature is undefined in some"
             if self.failures:
                 title += f"; {len(self.failures):,} of {len(self._points):,} points failed"
             paint = partial(sweep_panels, varied, self._plotted, self._means, self._is_grid, title)
-            save_plot(paint, self._plot)
+            save_plot(paint, self._plot, self.seed)

@@ -47,9 +47,12 @@ def calibrate(
     kinds: Kinds = None,
     scale: ScaleText = None,
     format: Layout = tables.Layout.table,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Let -o replace another grammar.")
+    ] = False,
 ) -> None:
     """Tune a grammar's params to match cells. -n is the cells to grow at each setting."""
-    flags = [*growth.given, *(["--scheduler"] if getattr(growth, "scheduler", None) else [])]
+    flags = [*growth.given, *(["--scheduler"] if growth.scheduler else [])]
     if unfit := [f for f in flags if f in ("--every", "--together", "--index", "--scheduler")]:
         raise SettingError(f"calibrate grows single, whole cells here; leave out {unfit[0]}")
 
@@ -58,7 +61,7 @@ def calibrate(
     from nlsys.api.comparing import sighting
 
     model, ranges = nlsys.load(name), _ranges(free)
-    path = _target(model, out)
+    path = _target(model, out, overwrite)
     environment = load_environment(growth.environment) if growth.environment else None
     clock = growth.steps, growth.time, growth.dt
     settings = Settings(growth.seed, *clock, growth.params, growth.limits, environment)
@@ -105,18 +108,26 @@ def _number(text: str) -> float:
     return math.radians(float(text[:-3])) if text.endswith("deg") else float(text)
 
 
-def _target(model: "nlsys.Model", out: str | None) -> Path:
+def _target(model: "nlsys.Model", out: str | None, overwrite: bool) -> Path:
     """Return where the result goes. That is settled first, as the search takes a while."""
-    from nlsys.api.fitting import grammar_file
+    from nlsys.api.calibrating import target_for
 
     own = model._file.path
     assert own
-    path = own if out is None else grammar_file(out)
+    path = own if out is None else target_for(model._file, out)
     if path in shipped_grammars().values():
         path = _beside(Path(path.name))
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise FileError(f"{path}: cannot write it: it is a folder")
-    return grammar_file(path)
+    text = read_text(path, MAX_BYTES) if is_file(path) and not overwrite else ""
+    if text and _but_params(text) != _but_params(model._file.source.text):
+        raise FileError(f"{path}: this is another grammar; name another file, or add --overwrite")
+    return target_for(model._file, path)
+
+
+def _but_params(text: str) -> list[str]:
+    """Return the lines that every calibration of a grammar shares."""
+    return [line for line in text.splitlines() if line.split()[:1] != ["param"]]
 
 
 def _beside(path: Path) -> Path:
@@ -142,6 +153,7 @@ def _print(result: "Calibration", format: tables.Layout) -> None:
             }
         )  # fmt: skip
     elif format == "csv":
+        rows = [row | {"seed": result.seed} for row in rows]
         sys.stdout.writelines(tables.csv_lines(list(rows[0]), rows))
     else:
         shown = [

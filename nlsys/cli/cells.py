@@ -11,7 +11,7 @@ import typer
 import nlsys
 from nlsys.analysis.catalogue import kind_numbers
 from nlsys.cli.folders import likewise, natural
-from nlsys.cli.inputs import Inputs
+from nlsys.cli.inputs import Inputs, Reader, fail
 from nlsys.cli.messages import complain, note
 from nlsys.cli.options import Growth, option
 from nlsys.support.errors import FileError, SettingError
@@ -77,8 +77,15 @@ class Cells:
         self.kinds, self._numbers = listed(kinds), kinds_in(kinds)
 
     def inputs(self, names: list[str], growth: Growth, is_population: bool) -> Inputs:
+        if is_population and growth.every:
+            raise SettingError(
+                "snapshots of one cell are not separate cells; use --time or --steps"
+            )
         count = growth.count or (POPULATION if is_population else None)
-        inputs = Inputs(names, dataclasses.replace(growth, count=count), read=self._read)
+        read = self._reader_of_one_age() if is_population else self._read
+        inputs = Inputs(names, dataclasses.replace(growth, count=count), read=read)
+        if is_population and (path := inputs.repeated()):
+            raise SettingError(f"{path}: this is given twice, and would count as separate cells")
         if not inputs.runs:
             # Only the flags that were really given can go unheeded.
             inputs.growth = growth
@@ -92,14 +99,27 @@ class Cells:
         self._notes += [(path, text) for text in notes]
         return neuron
 
+    def _reader_of_one_age(self) -> Reader:
+        from nlsys.api.comparing import Ages
+
+        ages = Ages()
+        return lambda path: ages.admit(self._read(path))
+
     def each(
-        self, inputs: Inputs, task: Callable[["nlsys.Neuron"], Result], *, is_portable: bool = False
+        self,
+        inputs: Inputs,
+        task: Callable[["nlsys.Neuron"], Result],
+        *,
+        is_portable: bool = False,
+        skips: bool = True,
     ) -> Iterator[Result]:
         """One damaged file should not cost the measurements of the thousand beside it."""
         from nlsys.api.jobs import Restricted
 
         work: Any = Restricted(self._numbers, task) if self._numbers else task
-        for result in inputs.each(work, self._failures.append, is_portable=is_portable):
+        for result in inputs.each(
+            work, self._failures.append if skips else fail, is_portable=is_portable
+        ):
             self._has_cells = True
             if self._numbers:
                 has_cable, result = result

@@ -47,8 +47,6 @@ def compare(
     """Test whether two populations differ. A grammar grows 100 cells, unless -n says otherwise."""
     chosen = catalogue.comparable(listed(features))
     permutations = catalogue.permutation_count(permutations)
-    if growth.every:
-        raise SettingError("snapshots of one cell are not separate cells; use --time or --steps")
     if growth.together:
         raise SettingError(
             "the test takes cells to be independent, which those of one tissue are not; to "
@@ -74,7 +72,9 @@ def compare(
         if format == "json":
             print(json.dumps(result, indent=2, ensure_ascii=False, allow_nan=False))
         elif format == "csv":
-            sys.stdout.writelines(tables.csv_lines(list(result["features"][0]), result["features"]))
+            seed = next((inputs.seed for *_, inputs in sides if inputs.runs), None)
+            rows = [row | {"seed": seed} for row in result["features"]]
+            sys.stdout.writelines(tables.csv_lines(list(rows[0]), rows))
             note(comparison.verdict)
         else:
             print_comparison(result)

@@ -1,6 +1,5 @@
 """`nlsys convert`."""
 
-import os
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -24,7 +23,14 @@ from nlsys.cli.messages import complain, note, with_progress
 from nlsys.cli.options import Format, Growth, Overwrite, option
 from nlsys.language.shipped import shipped_grammars
 from nlsys.support.errors import FileError, SettingError
-from nlsys.support.paths import SUFFIXES, as_path, check_suffix, is_folder, is_saved_neuron
+from nlsys.support.paths import (
+    SUFFIXES,
+    as_path,
+    check_suffix,
+    is_folder,
+    is_same_file,
+    is_saved_neuron,
+)
 from nlsys.support.text import counted
 
 
@@ -53,7 +59,7 @@ def convert(
     """Save a neuron, or a folder of them, in another format."""
     old, new = as_path(source), as_path(out)
     factors = scale_in(scale)
-    if os.path.realpath(old) == os.path.realpath(new):
+    if is_same_file(old, new):
         raise FileError(f"{new}: this is the input too, which a conversion could lose; rename OUT")
     is_packed = is_folder(old) and is_archive(old)
     if index is not None and not is_packed:

@@ -14,7 +14,7 @@ from nlsys.cli.cells import Cells, Kinds, ScaleText
 from nlsys.cli.compare import print_comparison
 from nlsys.cli.messages import note
 from nlsys.cli.options import Growth, option
-from nlsys.support.errors import FileError, SettingError
+from nlsys.support.errors import FileError
 from nlsys.support.paths import is_file
 from nlsys.support.text import read_text
 
@@ -38,8 +38,6 @@ def fit(
     ] = False,
 ) -> None:
     """Estimate a grammar from cells, and report how well its cells match them."""
-    if growth.every:
-        raise SettingError("snapshots of one cell are not separate cells; use --time or --steps")
 
     from nlsys.api.fitting import Fit, grammar_file, observed
 

@@ -17,6 +17,7 @@ from nlsys.support.text import counted, reason
 # How each of our formats begins.
 _OURS = re.compile(rb'# nlsys (SWC|string)|\{\s*"format": "nlsys path')
 _ROW = re.compile(rb"(?:^|[\r\n])[ \t]*+(?:[-+\d.eE]++[ \t,;]++){6}")
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
 is_grown = re.compile(r"-[0-9]{4,}(-(step|time)[0-9.]+)?$").search
 
 # The name, text and notes of each.
@@ -84,6 +85,11 @@ def neurons_in(folder: Path) -> list[Path]:
     listing = _listing(folder)
     found = _saved(listing)
     inner = [path.name for path in listing if path.is_dir()]
+    packed = [
+        p.name for p in listing if p.suffix.lower() in _PACKED and is_saved_neuron(Path(p.stem))
+    ]
+    if packed:
+        note(f"{folder}: skipped {counted(len(packed), 'compressed file')}, such as {packed[0]}")
     if not found:
         help = f"; name a folder within it, such as {folder / inner[0]}" if inner else ""
         raise FileError(f"{folder}: holds no saved neuron ({', '.join(READ_SUFFIXES)}){help}")

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -32,7 +33,7 @@ Unreadable = Callable[[FileError], None]
 Counted = Iterator[tuple[int, Iterable[Any]]]
 
 
-def _fail(error: FileError) -> None:
+def fail(error: FileError) -> None:
     raise error
 
 
@@ -48,7 +49,7 @@ class Inputs:
         read: Reader | None = None,
     ) -> None:
         self.growth = growth
-        self._reader = read
+        self._names, self._reader = names, read
         self._settings = Settings(
             growth.seed, growth.steps, growth.time, growth.dt, growth.params, growth.limits
         ).settled()
@@ -63,25 +64,48 @@ class Inputs:
         if self.tissue:
             self.runs = list(dict.fromkeys(self.tissue.runs))
             self.count += len(self.tissue.runs)
-        self._wanted: int | None = None
+        self._first = 0
         if self.runs and growth.seed is None:
             note_seed(self._settings.seed)
 
-    def note_unheeded(self, but: str = "") -> None:
-        flags = [flag for flag in self.growth.given if flag != but]
+    def note_unheeded(self, *but: str) -> None:
+        flags = [flag for flag in self.growth.given if flag not in but]
         if flags and not self.runs:
             note(f"ignored {', '.join(flags)}, as no input is a grammar")
+
+    @property
+    def seed(self) -> int | None:
+        """That of the grammars, if there are any."""
+        return self.runs[0].seed if self.runs else None
 
     def neurons(self) -> Iterator["nlsys.Neuron"]:
         return self.each(lambda neuron: neuron)
 
-    def keep_first(self, count: int) -> None:
-        self._wanted = self.count = min(self.count, count)
+    def keep(self, first: int | None, count: int | None) -> None:
+        """Keep some of one input's saved cells. An archive's go by their own index."""
+        ((source, size),) = self._sources
+        if first is not None:
+            spans = [range(size)] if type(source) is list else source._spans
+            if not any(first in span for span in spans):
+                raise SettingError(f"--index {first}: the input holds no such neuron")
+            size = sum(len(_from(first, span)) for span in spans)
+            self._sources = [(source[first:] if type(source) is list else source, size)]
+            self._first = first
+        self.count = min(size, count or (size if first is None else 1))
+
+    def repeated(self) -> str | None:
+        """Return a file, an archive or a grammar whose cells would come twice."""
+        files = [path for each, _ in self._sources if type(each) is list for path in each]
+        for names in self._names, files:
+            counts = Counter(map(os.path.abspath, names))
+            if twice := [name for name in names if counts[os.path.abspath(name)] > 1]:  # noqa: PTH100
+                return str(twice[0])
+        return None
 
     def each(
         self,
         task: Callable[["nlsys.Neuron"], Result],
-        unreadable: Unreadable = _fail,
+        unreadable: Unreadable = fail,
         *,
         is_portable: bool = False,
     ) -> Iterator[Result]:
@@ -117,7 +141,7 @@ class Inputs:
             else:
                 yield from self._archived(source, count, task, unreadable)
         if self.tissue:
-            cells = itertools.islice(itertools.chain.from_iterable(self.scenes()), self._wanted)
+            cells = itertools.chain.from_iterable(self.scenes())
             yield from in_order(lambda cell: (1, [task(cell)]), cells, self.growth.jobs)
 
     def _grown(self, run: "Run", count: int, task: Task, is_portable: bool) -> Counted:
@@ -143,7 +167,7 @@ class Inputs:
 
         def shards(left: int) -> Iterator["Span"]:
             for span in archive._spans:
-                wanted = span[:left]
+                wanted = _from(self._first, span)[:left]
                 left -= len(wanted)
                 try:
                     yield from [(archive._shard(span), wanted)] if wanted else []
@@ -217,6 +241,10 @@ class Inputs:
                 int(found[2]) if found else growth.count
             )
         return Tissue(cells, region=growth.region, positions=growth.positions)._run(self._settings)
+
+
+def _from(first: int, span: range) -> range:
+    return span[max(first - span.start, 0) :]
 
 
 def _itself(neuron: "nlsys.Neuron") -> "nlsys.Neuron":

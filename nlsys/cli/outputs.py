@@ -84,6 +84,13 @@ class Output:
         if first := next(rows, None):
             self.write(list(first), itertools.chain([first], rows), types)
 
+    def write_seeded(self, keys: list[str], rows: Iterable[Row]) -> None:
+        """Write rows that end in a seed, which a table to read leaves out."""
+        if self.format == "table":
+            self.write(keys, ({key: row[key] for key in keys} for row in rows))
+        else:
+            self.write([*keys, "seed"], rows)
+
     def write(self, keys: list[str], rows: Iterable[Row], types: Types | None = None) -> None:
         """Write rows with these keys. `types` are those of columns that are no features."""
         if self._path and self.format == "parquet":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import nlsys
+from nlsys.cli.cells import Cells, Kinds, ScaleText
 from nlsys.cli.inputs import Inputs
 from nlsys.cli.options import Growth, option
 from nlsys.cli.snapshots import Every
@@ -40,6 +41,8 @@ def render(
         ),
     ] = None,
     show: Annotated[bool, typer.Option("--show", help="Open a window.")] = False,
+    kinds: Kinds = None,
+    scale: ScaleText = None,
     layout: Annotated[
         str, _choice("layout", "On a grid, or in place like a tissue.")
     ] = Look.layout,
@@ -84,16 +87,18 @@ def render(
     # Saved cells may turn out to be a tissue, too.
     look = look.laid_out(growth.together or is_folder(name))
     output.check_request(path, look, show, growth.count or 1)
-    inputs = Inputs([name], growth)
-    inputs.note_unheeded(but="-n")
-    if not inputs.runs:
-        inputs.keep_first(growth.count or inputs.count)
-    if path and not output.shows_time(path):
-        output.check_target(path, look, inputs.count)
-    if path and output.medium_of(path) == "a movie" and inputs.runs and not growth.snapshots:
-        growth.snapshots = _even_snapshots(inputs)
-    grounds = _grounds(name, inputs) if scenery else None
-    nlsys.draw(inputs.neurons(), path, scenery=grounds, show=show, **settings)
+    with Cells(scale, kinds) as cells:
+        inputs = cells.inputs([name], growth, False)
+        inputs.note_unheeded("-n", "--index")
+        if not inputs.runs:
+            inputs.keep(growth.index, growth.count)
+        if path and not output.shows_time(path):
+            output.check_target(path, look, inputs.count)
+        if path and output.medium_of(path) == "a movie" and inputs.runs and not growth.snapshots:
+            inputs.growth.snapshots = _even_snapshots(inputs)
+        grounds = _grounds(name, inputs) if scenery else None
+        neurons = cells.each(inputs, lambda neuron: neuron, skips=False)
+        nlsys.draw(neurons, path, scenery=grounds, show=show, **settings)
 
 
 def _grounds(name: str, inputs: Inputs) -> "Grounds":

@@ -55,10 +55,10 @@ def series(
         courses = spread(partial(_courses, every), [(run, range(first, first + count))], workers)
         rows = mean_course(with_progress((course for *_, course in courses), count))
     if plot:
-        from nlsys.render.chart import write_chart
+        from nlsys.api.plotting import save_series
 
         title = f"{run.grammar}: {counted(count, 'neuron')} of seed {run.seed}"
-        write_chart(rows, printable(title), plot)
+        save_series(rows, printable(title), plot, run.seed)
     stamped = [row | {"neurons": count, "seed": run.seed} for row in rows]
     if format == "table":
         sys.stdout.writelines(tables.lines(list(rows[0]), rows))

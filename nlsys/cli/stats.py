@@ -20,6 +20,7 @@ from nlsys.cli.options import Growth, option
 from nlsys.cli.outputs import Output, OutputFormat
 from nlsys.support.errors import SettingError
 from nlsys.support.limits import quantity
+from nlsys.support.paths import as_path, is_saved_neuron
 
 Level = enum.StrEnum("Level", list(catalogue.FEATURES))  # type: ignore[misc]
 Per = enum.StrEnum("Per", [*catalogue.FEATURES, "population"])  # type: ignore[misc]
@@ -45,12 +46,12 @@ def stats(
     kinds: Kinds = None,
     scale: ScaleText = None,
     sholl_at: Annotated[
-        list[float] | None,
-        option("--sholl-at", metavar="R", help="Count crossings at radius R. Repeatable."),
+        list[str] | None,
+        option("--sholl-at", metavar="R,...", help="Count crossings at these radii."),
     ] = None,
     branches_at: Annotated[
-        list[float] | None,
-        option("--branches-at", metavar="R", help="Count branches at path distance R. Repeatable."),
+        list[str] | None,
+        option("--branches-at", metavar="R,...", help="Count branches at these path distances."),
     ] = None,
     step: Annotated[
         float | None,
@@ -59,7 +60,7 @@ def stats(
 ) -> None:
     """Measure neurons. 'nlsys features' defines each feature."""
     counts = {
-        key: [quantity(f"--{key.replace('_', '-')}", each, may_be_zero=True) for each in given]
+        key: [_distance(f"--{key.replace('_', '-')}", each) for each in listed(given) or [""]]
         for key, given in (("sholl_at", sholl_at), ("branches_at", branches_at))
         if given
     }
@@ -82,24 +83,34 @@ def stats(
             if output.format == "table" and wanted is None and count > tables.MOST_COLUMNS:
                 note("--format csv or json gives every statistic, in full")
         elif per == "population":
+            if sum(not is_saved_neuron(as_path(name)) for name in names) > 1:
+                note(f"took the {len(names)} inputs as one population")
             _population(cells, inputs, chosen, output)
         else:
             found = cells.each(inputs, partial(_parts, per.value, wanted, step), is_portable=True)
             if first := next(found, None):
                 rows_of = itertools.starmap(_part_rows, itertools.chain([first], found))
-                output.write(["name", *first[1]], itertools.chain.from_iterable(rows_of))
+                rows = itertools.chain.from_iterable(rows_of)
+                output.write_seeded(["name", *first[1]], rows)
+
+
+def _distance(flag: str, text: str) -> float:
+    try:
+        return quantity(flag, float(text), may_be_zero=True)
+    except ValueError:
+        raise SettingError(f"{flag} takes numbers, as in 50,100, not {text!r:.60}") from None
 
 
 def _parts(
     per: str, features: list[str] | None, step: float, neuron: "nlsys.Neuron"
-) -> tuple[str, dict]:
-    return neuron.name, neuron.table(per, features, step=step)
+) -> tuple[str, dict, int | None]:
+    return neuron.name, neuron.table(per, features, step=step), neuron._seed
 
 
-def _part_rows(name: str, table: dict) -> Iterator[tables.Row]:
+def _part_rows(name: str, table: dict, seed: int | None) -> Iterator[tables.Row]:
     for values in zip(*(column.tolist() for column in table.values()), strict=True):
         known = (None if math.isnan(value) else value for value in values)
-        yield {"name": name, **dict(zip(table, known, strict=True))}
+        yield {"name": name, **dict(zip(table, known, strict=True)), "seed": seed}
 
 
 def _population(
@@ -113,7 +124,7 @@ def _population(
     cells.report()
     if len(population):
         rows = [{"feature": name} | row for name, row in population.description().items()]
-        output.write(list(rows[0]), rows)
+        output.write_seeded(list(rows[0]), (row | {"seed": inputs.seed} for row in rows))
 
 
 def list_features(

@@ -4,7 +4,7 @@ import functools
 import os
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numba
@@ -23,6 +23,7 @@ from nlsys.engine import (
 )
 from nlsys.engine import memory as at
 from nlsys.engine.bytecode import Program
+from nlsys.support import atomic
 from nlsys.support.jit import announce, is_uncached
 
 _MODULES = {
@@ -63,8 +64,16 @@ def _addresses(entries: tuple[int, ...]) -> dict[int, int]:
 def _compile_elsewhere(modules: list[str]) -> None:
     """Fill the cache from other processes, as Numba uses one core. What fails is done here."""
     announce()
-    root, children = str(Path(machine.__file__).parents[2]), []
-    try:
+    root, children = str(Path(machine.__file__).parents[2]), list[subprocess.Popen[bytes]]()
+
+    def stop() -> None:
+        for child in children:
+            child.kill()
+            child.wait()
+
+    with ExitStack() as stack:
+        stack.callback(stop)
+        stack.enter_context(atomic.before_abandoning(stop))
         with suppress(OSError):
             for module in modules:
                 command = [sys.executable, "-P", "-c", _COMPILE.format(module), root]
@@ -73,8 +82,4 @@ def _compile_elsewhere(modules: list[str]) -> None:
         *arrays, _ = at.EXAMPLE
         machine.run.compile(tuple(map(numba.typeof, (*arrays, at.EXAMPLE.r, 0))))  # type: ignore[attr-defined]
         for child in children:
-            child.wait()
-    finally:
-        for child in children:
-            child.kill()
             child.wait()

@@ -137,7 +137,8 @@ class _Surface:
         self._weights = np.linalg.solve(terms.T @ terms + np.diag(ridge), terms.T @ means)
         residuals = means - terms @ self._weights
         self._scatter = residuals.T @ residuals / max(len(kept) - terms.shape[1], 1)
-        self._scatter -= self._covariance * len(kept) / self._cells
+        self._noise = self._covariance * len(kept) / self._cells
+        self._scatter -= self._noise
         offsets -= offsets.mean(axis=0)
         self.slopes, self.information = offsets.T @ means, offsets.T @ offsets
 
@@ -191,6 +192,8 @@ class _Surface:
         # A moment that the grammar cannot match should not decide the estimate.
         excess = np.maximum(misses**2 - 9 * grown.diagonal() / real.count, 0)
         both = (self._cells * grown + real.count * real.covariance) / (self._cells + real.count)
+        # Nor should one that the surface cannot follow, such as one that a count sets outright.
+        excess += real.count * np.maximum(self._scatter - 3 * self._noise, 0).diagonal()
         damping = 0.1 * (grown + real.covariance).diagonal() + excess + 1e-4
         scores = np.linalg.solve(both + np.diag(damping), slopes.T).T
         scores = np.linalg.svd(scores, full_matrices=False)[2]

@@ -65,7 +65,10 @@ def check_request(path: Path | None, look: Look, show: bool, count: int = 1) -> 
     if show:
         check_display()
     elif path is None:
-        raise SettingError("name a file to write with -o, or pass --show to open a window")
+        raise SettingError(
+            "name a file to write with -o, or pass --show to open a window "
+            "(in Python, give a path or show=True)"
+        )
     if path:
         check_target(path, look, count)
         if path.suffix.lower() == ".mp4":

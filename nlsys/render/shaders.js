@@ -77,13 +77,17 @@ const NLSYS_SHADERS = (() => {
       "colour = vec4(tint, 1) * opacity;",
     ),
     dots: program(
-      ["$ vec2 q;", "flat $ float opacity;"],
+      ["$ vec2 q;", "flat $ float opacity, phase;"],
       ["vec3 point", "vec4 look"],
       `q = vec2(gl_VertexID / 2, gl_VertexID % 2) * 2. - 1.;
        opacity = look.x;
+       phase = fract(float(gl_InstanceID % 4093) * 0.618034);
        vec3 corner = pixels(point) + vec3(q * 1.5 * look.y * scale, 0);
        gl_Position = isAbsent(look.zw) ? vec4(2, 2, 2, 1) : clipped(corner);`,
-      "colour = vec4(tint, 1) * opacity * 0.42 * pow(max(1. - dot(q, q), 1e-6), 2.);",
+      // Eight bits would round a faint layer's hue away, so that is drawn as an even, sparse grain.
+      `float faint = opacity * 0.42 * pow(max(1. - dot(q, q), 1e-6), 2.), drawn = max(faint, 0.05);
+       if (fract(dot(gl_FragCoord.xy, vec2(0.754878, 0.56984)) + phase) * drawn >= faint) discard;
+       colour = vec4(tint, 1) * drawn;`,
     ),
   };
 })();

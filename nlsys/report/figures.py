@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nlsys.analysis.catalogue import COUNT, Feature
+from nlsys.support.version import __version__
 
 Painter = Callable[[Figure], None]
 
@@ -50,13 +51,14 @@ def panels(figure: Figure, count: int, columns: int, size: tuple[float, float]) 
     return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def painted(paint: Painter, format: str) -> bytes:
-    """Return a "png" or "svg" file."""
+def painted(paint: Painter, format: str, seed: int | None = None) -> bytes:
+    """Return a "png" or "svg" file, with the version and the seed as its description."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which says as much.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, file = Figure(layout="constrained"), io.BytesIO()
         paint(figure)
-        metadata = {"Date": None} if format == "svg" else None
+        about = f"nlsys {__version__}" + ("" if seed is None else f"; seed {seed}")
+        metadata = {"Description": about} | ({"Date": None} if format == "svg" else {})
         figure.savefig(file, format=format, dpi=150, metadata=metadata)
     return file.getvalue()

@@ -32,6 +32,10 @@ def is_saved_neuron(path: Path) -> bool:
     return path.suffix.lower() in READ_SUFFIXES
 
 
+def is_same_file(first: Path, second: Path) -> bool:
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
 def check_suffix(path: Path) -> None:
     """Refuse a file that no neuron can be saved to."""
     if path.suffix.lower() not in SUFFIXES:

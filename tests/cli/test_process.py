@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -71,3 +72,24 @@ def test_strings_are_utf_8_in_any_locale():
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "LC_ALL": "C"}
     out = subprocess.check_output([*NLSYS, "grow", "countdown"], env=environment)
     assert out.decode() == "S S S Λ\n"
+
+
+@pytest.mark.skipif(
+    not Path("/proc/self/task").is_dir() or os.cpu_count() == 1, reason="needs /proc"
+)
+def test_an_interrupt_stops_the_processes_that_compile(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [*NLSYS, "grow", "snake", "--seed", "1", "--jobs", "1"]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
+        try:
+            listing = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+            deadline = time.monotonic() + PATIENCE
+            while len(children := listing.read_text().split()) < 3:
+                assert process.poll() is None and time.monotonic() < deadline
+                time.sleep(0.05)
+            time.sleep(0.5)
+            process.terminate()
+            process.wait(PATIENCE)
+        finally:
+            process.kill()
+    assert not any(Path("/proc", child).exists() for child in children)

@@ -152,3 +152,31 @@ def test_moments_are_summed_as_cells_pass():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 200_000 * 4 * 8 / 10
+
+
+def test_a_free_count_costs_the_other_params_nothing():
+    cells = rods(20, length=90, stems=5)
+    lengths = np.log([each for cell in cells for each in cell.table("section")["length"]])
+    found = nlsys.calibrate(
+        nlsys.parse(RODS), cells, ["length", "stems"], seed=1,
+        features=["stems", "total_length", "mean_section_length"],
+    )  # fmt: skip
+    length, error = found.estimates["length"], 0.2 / np.sqrt(len(lengths))
+    assert found.params["stems"] == 5 and length.is_determined and not found.warnings
+    assert abs(np.log(length.value) - lengths.mean()) < 2 * error
+    assert np.log(length.high / length.low) < 2 * 2 * stats.norm.ppf(0.975) * error
+
+
+def test_the_result_replaces_no_other_grammar(nlsys_command):
+    Path("rods.npp").write_text(RODS, "utf-8")
+    Path("mine.npp").write_text('use "rods.npp"\n', "utf-8")
+    Path("other.npp").write_text("axiom A\n", "utf-8")
+    nlsys_command("grow rods.npp -n 5 --seed 1 -o cells")
+    line = "calibrate mine.npp cells --seed 1 -n 4 --features total_length --free length -o"
+    assert "uses this file" in nlsys_command(f"{line} rods.npp --overwrite", status=1).err
+    assert "another grammar" in nlsys_command(f"{line} other.npp", status=1).err
+    assert Path("rods.npp").read_text("utf-8") == RODS
+    assert Path("other.npp").read_text("utf-8") == "axiom A\n"
+    nlsys_command(f"{line} other.npp --overwrite")
+    # It is now an earlier result for this model.
+    nlsys_command(f"{line} other.npp")

@@ -1,7 +1,11 @@
 """The page, in headless Chromium."""
 
+import io
+
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from PIL import Image
 from render_cells import neuron_of, rod, three_arbors
 
 import nlsys
@@ -104,3 +108,15 @@ def test_a_neuron_shows_itself_in_a_notebook(tab):
     tab.goto("about:blank")
     tab.set_content(bundle["text/html"])
     assert "apical" in tab.frame_locator("iframe").locator(".legend").inner_text()
+
+
+def test_a_deep_field_of_faint_dots_keeps_its_hue(opened):
+    values = np.broadcast_to(np.linspace(0, 1, 24)[:, None, None], (24, 24, 24))
+    fields = [Field("food", (0, 0, 0), 5, values)]
+    page = opened(neuron_of(rod(1, 0.1)), scenery=fields, view="xy")
+    page.evaluate("viewer.draw()")
+    with Image.open(io.BytesIO(page.screenshot())) as picture:
+        ink = 255 - np.asarray(picture.convert("RGB"), float)[130:150].mean(axis=0)
+    tint = 1 - np.array(to_rgb(page.evaluate("viewer.scene.scenery[0].colour")))
+    shares = ink @ tint / (tint @ tint)
+    assert shares.max() > 50 and abs(ink - shares[:, None] * tint).max() < 4

@@ -28,6 +28,8 @@ class Assembler:
         self.counters = counters
         """The column of the tallies for each symbol that is counted."""
         self.code: list[int | Label] = [op.NEXT]
+        self.block = 0
+        """The address of the last label. No jump leads into the code since."""
         self.registers = [0.0] * op.FIXED_REGISTERS
         self.forms: dict[Form, int] = {}
         self.labels: dict[str, int] = {}
@@ -45,7 +47,7 @@ class Assembler:
     def place(self, label: Label | None = None, head: Span | None = None) -> Label:
         """Put a label here. `head` is to blame if a limit strikes in the code that follows."""
         label = label or Label()
-        label.address = len(self.code)
+        label.address = self.block = len(self.code)
         if head:
             self.heads[label.address] = head
         return label

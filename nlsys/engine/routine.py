@@ -95,6 +95,7 @@ class Routine:
         self.kept = len(out.registers) - self.first
         self._forced: dict[Let, Label] = {}
         self._unwritten: list[Let] = []
+        self._forced_in: dict[Let, int] = {}
 
     def enter(self) -> None:
         """Begin the code for the module at hand."""
@@ -143,7 +144,9 @@ class Routine:
             if node not in self._forced:
                 self._forced[node] = Label()
                 self._unwritten.append(node)
-            out.write(op.FORCE, self._forced[node], self._marks[node])
+            if self._forced_in.get(node) != out.block:
+                out.write(op.FORCE, self._forced[node], self._marks[node])
+                self._forced_in[node] = out.block
             return self._values[node]
         if isinstance(node, Require):
             value, bounds = self.value(node.value), node.bounds
@@ -156,13 +159,7 @@ class Routine:
                 self.bind(variable, bound)
             return self.value(node.body)
         if isinstance(node, If):
-            result, otherwise, done = out.fresh(width_of(node)), Label(), Label()
-            out.write(op.JUMP_UNLESS, otherwise, *self.value(node.condition))
-            self._move(result, node.then)
-            out.write(op.JUMP, done)
-            out.place(otherwise)
-            self._move(result, node.otherwise)
-            out.place(done)
+            self._move(result := out.fresh(width_of(node)), node)
             return result
         if isinstance(node, Failure):
             never = out.constant(0), out.constant(1), out.constant(1), 0
@@ -245,26 +242,50 @@ class Routine:
 
     def assign(self, variable: Variable, value: Expression) -> list[int]:
         """Give one of the module's arguments another value, and return its registers."""
-        self._move(self._values[variable], value)
+        self._copy(self._values[variable], self.value(value))
         return self._values[variable]
 
     def _move(self, targets: list[int], node: Expression) -> None:
-        sources = self.value(node)
+        """Work a value out in registers that it does not read."""
+        out = self.out
+        if isinstance(node, If):
+            otherwise, done = Label(), Label()
+            out.write(op.JUMP_UNLESS, otherwise, *self.value(node.condition))
+            self._move(targets, node.then)
+            out.write(op.JUMP, done)
+            out.place(otherwise)
+            self._move(targets, node.otherwise)
+            out.place(done)
+        elif isinstance(node, Bind):
+            for variable, bound in node.bindings:
+                self.bind(variable, bound)
+            self._move(targets, node.body)
+        else:
+            sources = self._apply(node, targets) if isinstance(node, Apply) else self.value(node)
+            self._copy(targets, sources)
+
+    def _copy(self, targets: list[int], sources: list[int]) -> None:
         self.check_positions(sources)
         for target, source in zip(targets, sources, strict=True):
-            self.out.write(op.MOVE, target, source)
+            if target != source:
+                self.out.write(op.MOVE, target, source)
 
-    def _apply(self, node: Apply) -> list[int]:
+    def _apply(self, node: Apply, into: list[int] | None = None) -> list[int]:
+        """The result goes `into` those registers, where that saves a move."""
         out, name = self.out, node.name
         if name in ("and", "or"):
-            result, done = out.fresh(1), Label()
+            result, done = into or out.fresh(1), Label()
             self._move(result, node.operands[0])
             out.write(op.JUMP_UNLESS if name == "and" else op.JUMP_IF, done, *result)
             self._move(result, node.operands[1])
             out.place(done)
             return result
-        if name == "vec" and (results := self._three_at_once(node.operands)):
+        if name == "vec" and (results := self._three_at_once(node.operands, into)):
             return results
+        if name == "vec" and into:
+            for target, operand in zip(into, node.operands, strict=True):
+                self._move([target], operand)
+            return into
         nodes = node.operands
         if name == "hypot" and isinstance(inner := nodes[0], Apply) and inner.name == "hypot":
             nodes = [*inner.operands, nodes[1]]
@@ -278,7 +299,7 @@ class Routine:
             result = out.fresh(op.POSE)[:3]
             out.write(op.TOWARD if name == "toward" else op.ABOUT, result[0], *operands, site=site)
             return result
-        result, padded = out.fresh(1), operands + [out.constant(0)] * 2
+        result, padded = into or out.fresh(1), operands + [out.constant(0)] * 2
         if name in _BINARY:
             out.write(_BINARY[name], *result, *operands, site=site)
         elif name == "hypot":
@@ -293,14 +314,14 @@ class Routine:
             out.write(op.MATH, *result, *padded[:3], arithmetic.FUNCTIONS.index(name), site=site)
         return result
 
-    def _three_at_once(self, components: list[Expression]) -> list[int]:
+    def _three_at_once(self, components: list[Expression], into: list[int] | None) -> list[int]:
         """Write a vector whose components all come from one arithmetic operation, if they do."""
         parts = [each for each in components if isinstance(each, Apply)]
         opcodes = {_BINARY.get(each.name, op.MATH) for each in parts}
         if len(parts) < 3 or len(opcodes) > 1 or (opcode := opcodes.pop()) > op.DIVIDE:
             return []
         pairs = [[x for operand in each.operands for x in self.value(operand)] for each in parts]
-        results = self.out.fresh(3)
+        results = into or self.out.fresh(3)
         self.out.write(op.THREE)
         for each, result, pair in zip(parts, results, pairs, strict=True):
             self.out.write(opcode, result, *pair, site=self.site(each.span, each.name, pair))

@@ -5,6 +5,7 @@ python benchmarks/run.py [NAME...]
 Each runs in a process of its own, so that none inherits another's memory.
 """
 
+import compileall
 import importlib
 import os
 import subprocess
@@ -14,6 +15,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from harness import Figure
+
+import nlsys
 
 # The functions in each file. Each takes a scratch folder, and yields figures.
 BENCHMARKS = {
@@ -48,6 +51,8 @@ def run_one(name: str) -> bool:
 def main(wanted: list[str]) -> int:
     if unknown := set(wanted) - set(HOMES):
         sys.exit(f"no benchmark is named {min(unknown)}; there are {', '.join(HOMES)}")
+    # pip does this for an installed package. PYTHONDONTWRITEBYTECODE would have each run redo it.
+    compileall.compile_dir(Path(nlsys.__file__).parent, quiet=1)
     if len(wanted) == 1:
         return not run_one(*wanted)
     missed = []

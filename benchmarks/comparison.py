@@ -30,7 +30,10 @@ def differ(a: Rows, b: Rows) -> bool:
 
 
 def trials(folder: Path) -> Iterator[Figure]:
-    rows = {"birth_death": grown("birth_death", 24_000, 1), "stellate": grown("stellate", 6000, 1)}
+    rows = {
+        "birth_death": grown("birth_death", 24_000, 1),
+        "stellate": grown("stellate", 18_000, 1),
+    }
     for grammar, m, n in ("birth_death", 20, 20), ("birth_death", 8, 40), ("stellate", 10, 10):
         pairs = [rows[grammar][at : at + m + n] for at in range(0, len(rows[grammar]), m + n)]
         share = statistics.fmean(differ(pair[:m], pair[m:]) for pair in pairs)

@@ -183,8 +183,10 @@ class Tuning:
                 if each.low == each.high
             }
             self._known |= known
-            axes = [a for a in axes if known and a.name not in known]
-            doubts += [] if axes else unsure
+            axes = [a for a in axes if a.name not in known]
+            if not known or not axes:
+                doubts += unsure
+                break
         tell("comparing the result with the cells")
         return Calibration(self, {a.name: estimates[a.name] for a in self._axes}, doubts, real)
 

@@ -105,7 +105,7 @@ def _sides(
         side = dataclasses.replace(following, settings=[*(growth.settings or []), *own])
         inputs, about = cells.inputs([name], side, True), []
         if inputs.runs:
-            seed, first = inputs.runs[0].seed, side.index or 0
+            seed, first = inputs.seed, side.index or 0
             about.append(f"neurons {first} to {first + inputs.count - 1} of seed {seed}")
             name = " ".join([name, *(side.settings or [])])
             # With the same neurons of one seed, the two sides would share their random numbers.

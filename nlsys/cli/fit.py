@@ -38,7 +38,6 @@ def fit(
     ] = False,
 ) -> None:
     """Estimate a grammar from cells, and report how well its cells match them."""
-
     from nlsys.api.fitting import Fit, grammar_file, observed
 
     path = grammar_file(out)

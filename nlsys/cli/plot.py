@@ -42,7 +42,7 @@ def plot(
             inputs[label] = cells.inputs(members, growth, what in ("histograms", "sholl"))
             if inputs[label].runs:
                 # One seed, drawn once, then grows the whole plot again.
-                growth.seed = inputs[label].runs[0].seed
+                growth.seed = inputs[label].seed
         if not any(each.runs for each in inputs.values()):
             next(iter(inputs.values())).note_unheeded()
         populations = {label: cells.each(each, lambda n: n) for label, each in inputs.items()}

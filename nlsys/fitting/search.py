@@ -191,9 +191,9 @@ class _Surface:
         grown, misses = self._covariance, real.mean - self._weights[0]
         # A moment that the grammar cannot match should not decide the estimate.
         excess = np.maximum(misses**2 - 9 * grown.diagonal() / real.count, 0)
-        both = (self._cells * grown + real.count * real.covariance) / (self._cells + real.count)
         # Nor should one that the surface cannot follow, such as one that a count sets outright.
         excess += real.count * np.maximum(self._scatter - 3 * self._noise, 0).diagonal()
+        both = (self._cells * grown + real.count * real.covariance) / (self._cells + real.count)
         damping = 0.1 * (grown + real.covariance).diagonal() + excess + 1e-4
         scores = np.linalg.solve(both + np.diag(damping), slopes.T).T
         scores = np.linalg.svd(scores, full_matrices=False)[2]

@@ -7,6 +7,7 @@ Expressions are nested tuples that it can both print and evaluate.
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -128,9 +129,18 @@ def rotation(axis, angle):
     return np.eye(3) + math.sin(angle) * k + (1 - math.cos(angle)) * k @ k
 
 
+@lru_cache(4096)
+def turn(*angles):
+    """The matrix of a yaw, a pitch and a roll. Every walk of a string meets the same turns."""
+    matrix = np.eye(3)
+    for axis, angle in zip(np.eye(3)[::-1], angles, strict=False):
+        matrix = matrix @ rotation(axis, angle)
+    return matrix
+
+
 LENGTHS = ("path_distance", "branch_length", "since_junction")
 START = dict.fromkeys([*LENGTHS, "kind", "order", "last_radius", "soma_position.y", "born"], 0)
-START |= {"arbor": None, "sample": None}
+START |= {"arbor": None, "sample": None, "tag": 0}
 
 
 def carried(path, module, position):
@@ -139,12 +149,18 @@ def carried(path, module, position):
         edge = math.dist(position, path["sample"][1]) if path["sample"] else 0
         path = path | {name: path[name] + edge for name in LENGTHS}
         return path | {"last_radius": module.args[0], "sample": (id(module), position)}
-    return path | {
-        "[": {"branch_length": 0, "born": module.born},
-        "J'": {"order": path["order"] + 1, "since_junction": 0},
-        "J''": {"kind": sum(module.args), "arbor": id(module)},
-        "G": {"soma_position.y": position[1]},
-    }.get(module.symbol, {})
+    match module.symbol:
+        case "[":
+            return path | {"branch_length": 0, "born": module.born}
+        case "J'":
+            return path | {"order": path["order"] + 1, "since_junction": 0}
+        case "J''":
+            return path | {"kind": sum(module.args), "arbor": id(module)}
+        case "G":
+            return path | {"soma_position.y": position[1]}
+        case "tag":
+            return path | {"tag": module.args[0]}
+    return path
 
 
 def totals_of(string):
@@ -189,9 +205,7 @@ class Turtle:
         if module.symbol == "t":
             self.state = position + module.args[0] * axes[:, 0], axes, path
         elif module.symbol == "r":
-            for axis, angle in zip(np.eye(3)[::-1], module.args, strict=False):
-                axes = axes @ rotation(axis, angle)
-            self.state = position, axes, path
+            self.state = position, axes @ turn(*module.args), path
         elif module.symbol == "]":
             self.state = self.stack.pop()
 

@@ -206,7 +206,7 @@ def rejoin(string, sample):
     if not string[sample].is_cut or [each.symbol for each in around] != ["t", "u'", "t", "u'"]:
         return False
     first, cut, second, far = around
-    share = first.args[0] / (first.args[0] + second.args[0])
+    share = edge_length(cut) / (edge_length(cut) + edge_length(far))
     radius = (1 - share) * first.place[2]["last_radius"] + share * far.args[0]
     if not np.isclose(cut.args[0], radius, rtol=BILLIONTH, atol=0):
         return False

@@ -18,7 +18,7 @@ test: lint wheel pytest
 # For use while working. It leaves out the large simulations, browsers, clusters and real cells.
 QUICK := nlsys tests/test_layers.py tests/test_interface.py tests/stored tests/language tests/neuron \
 	tests/formats tests/analysis/features tests/runs/test_settings.py tests/runs/test_batches.py \
-	$(patsubst %,tests/engine/test_%.py,draws paper snapshots retraction) \
+	$(patsubst %,tests/runtime/test_%.py,draws paper snapshots retraction) \
 	$(patsubst %,tests/environment/test_%.py,regions tables messages) \
 	$(patsubst %,tests/cli/test_%.py,folders populations overwriting) \
 	tests/render/mesh/test_mesh_shapes.py tests/render/test_render_scenes.py tests/fitting/fit/test_steps.py
@@ -32,15 +32,19 @@ lint: $(READY)-test
 
 # Each worker of pytest would otherwise compile these for itself, and so would the wheel.
 kernels: $(READY)-test
-	$(BIN)/python tests/compile_kernels.py
+	$(BIN)/nlsys compile coin
 
 wheel: kernels
 	rm -rf dist
 	$(BIN)/uv build --quiet --python $(BIN)/python --out-dir dist || $(BIN)/python -m build --outdir dist
 	sh tests/try_install.sh $(BIN)/python dist/*.whl
 
+# The tests on random grammars run with every index checked, in the runtime and in generated code.
+RANDOM := $(wildcard tests/runtime/test_against_reference*.py) tests/runtime/test_bookkeeping.py \
+	tests/runtime/test_retraction.py tests/environment/test_neighbours.py tests/language/test_fuzz.py
 pytest: kernels
-	$(PYTEST_THREADS) $(BIN)/pytest $(PYTEST_FLAGS)
+	$(PYTEST_THREADS) $(BIN)/pytest $(PYTEST_FLAGS) $(addprefix --ignore=,$(RANDOM))
+	NLSYS_CHECK_BOUNDS=1 $(PYTEST_THREADS) $(BIN)/pytest $(PYTEST_FLAGS) $(RANDOM)
 
 # The tests, with the oldest release of each dependency that pyproject.toml allows.
 OLDEST := build/oldest/bin/python
@@ -50,7 +54,7 @@ oldest: $(READY)-test
 		--editable ".[dask,h5,movie,neuroml,parquet]"
 	$(BIN)/uv pip freeze --quiet --python $(OLDEST) --exclude-editable > build/oldest/kept.txt
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --constraint build/oldest/kept.txt --editable ".[test]"
-	$(OLDEST) tests/compile_kernels.py
+	$(OLDEST) -m nlsys compile coin
 	$(PYTEST_THREADS) $(OLDEST) -m pytest $(PYTEST_FLAGS)
 
 bench: $(READY)

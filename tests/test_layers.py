@@ -79,7 +79,7 @@ def test_no_layer_uses_the_private_names_of_another():
 
 def test_no_folder_is_crowded():
     counts = Counter(path.parent for path in FILES.values() if path.name != "__init__.py")
-    assert {f.name: n for f, n in counts.items() if n > 16 and f.name != "engine"} == {}
+    assert {f.name: n for f, n in counts.items() if n > 16} == {}
 
 
 def test_heavy_packages_stay_in_their_layers():

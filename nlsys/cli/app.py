@@ -70,6 +70,7 @@ _add("calibrate")
 _add("series")
 _add("appositions")
 _add("convert")
+_add("compile")
 _add("list", "shipped", "list_grammars")
 _add("new", "shipped")
 

@@ -1,8 +1,8 @@
 """The table of built-in functions, and the operators: what each computes, and why it may fail.
 
 Checking, constant folding, suggestions and highlighting all follow from `FUNCTIONS`. A new function
-of numbers needs a row here, and a case in `engine/arithmetic.py`. Unless it is monotonic in each
-argument, it also needs one in `engine/intervals.py`.
+of numbers needs a row here, a case in `compiler/lowering/primitives.py`, and its bounds in
+`runtime/numerics/intervals.py`.
 """
 
 import math

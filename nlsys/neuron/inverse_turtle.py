@@ -13,11 +13,12 @@ from nlsys.neuron import rotation
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.soma import TRACE_ROW, Soma, Trace
 from nlsys.neuron.string import String
-from nlsys.support import symbols
+from nlsys.support import symbols, vectors
 from nlsys.support.arrays import Floats, Int64s
-from nlsys.support.kernels import vectors
-from nlsys.support.kernels.jit import helper, kernel, lean_kernel
+from nlsys.support.kernels.jit import allow_in_kernels, helper, kernel, lean_kernel
 from nlsys.support.symbols import Form
+
+allow_in_kernels(rotation)
 
 _FORMS = (
     *map(Form, (symbols.PUSH, symbols.POP, symbols.SEGMENT, symbols.JUNCTION, symbols.END, "g")),

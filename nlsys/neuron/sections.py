@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from nlsys.native.library import Library
+from nlsys.native.records import I32, Array, Record, borrow, record
 from nlsys.neuron.morphology import Morphology
 from nlsys.support.arrays import Int32s, Int64s
-from nlsys.support.kernels.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,33 +67,49 @@ def depth_first(parents: list[int]) -> list[int]:
     return order
 
 
+@record
+class _Splitting(Record):
+    parents: Array[I32]
+    soma_indices: Array[I32]
+    # By section, and then by sample.
+    bounds: Array[I32]
+    above: Array[I32]
+    heads: Array[I32]
+    order: Array[I32]
+    first_child: Array[I32]
+    next_sibling: Array[I32]
+
+
 def sections_of(morphology: Morphology) -> Sections:
-    return Sections(*_split(morphology.parents, morphology.soma_indices))
+    given = [
+        np.ascontiguousarray(x, np.int32) for x in (morphology.parents, morphology.soma_indices)
+    ]
+    bounds, above, _, order, *_ = made = [np.empty(len(morphology) + 1, np.int32) for _ in range(6)]
+    count = _LIBRARY.call(_split, _Splitting(*map(borrow, given + made)))
+    return Sections(order[: bounds[count]], bounds[: count + 1], above[:count])
 
 
-@kernel
-def _split(parents: Int32s, soma_indices: Int32s) -> tuple[Int32s, Int32s, Int32s]:
-    count = len(parents)
-    # The extra last entry is the parent of the stems, which index -1 reaches.
-    child, sibling = np.empty(count + 1, np.int32), np.empty(count, np.int32)
+def _split(job: _Splitting) -> int:
+    """Return the number of sections."""
+    parents, child, sibling = job.parents, job.first_child, job.next_sibling
+    bounds, above, heads, count = job.bounds, job.above, job.heads, len(parents)
+    # The extra last entry is the parent of the stems.
     for sample in range(count + 1):
         child[sample] = -1
     for sample in range(count - 1, -1, -1):
-        sibling[sample] = child[parents[sample]]
-        child[parents[sample]] = sample
-    order, bounds = np.empty(count, np.int32), np.empty(count + 1, np.int32)
-    above, heads = np.empty(count, np.int32), np.empty(count, np.int32)
+        parent = parents[sample] if parents[sample] >= 0 else count
+        sibling[sample], child[parent] = child[parent], sample
     placed = made = 0
     sample, parent = child[count], -1
     while sample >= 0 or parent >= 0:
         if sample < 0:
             sample, parent = sibling[heads[parent]], above[parent]
-        elif parent < 0 and child[sample] < 0 and soma_indices[sample] < 0:
+        elif parent < 0 and child[sample] < 0 and job.soma_indices[sample] < 0:
             sample = sibling[sample]
         else:
             bounds[made], above[made], heads[made] = placed, parent, sample
             while True:
-                order[placed] = sample
+                job.order[placed] = sample
                 placed += 1
                 sample = child[sample]
                 if sample < 0 or sibling[sample] >= 0:
@@ -100,4 +117,7 @@ def _split(parents: Int32s, soma_indices: Int32s) -> tuple[Int32s, Int32s, Int32
             parent = made
             made += 1
     bounds[made] = placed
-    return order[:placed], bounds[: made + 1], above[:made]
+    return made
+
+
+_LIBRARY = Library(__file__, _split)

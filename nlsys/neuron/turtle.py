@@ -1,48 +1,28 @@
-"""The turtle reads a string from left to right and leaves a morphology behind.
-
-Its state is a position, an orientation, an arbor kind, a soma and the previous sample.
-"""
+"""Turns a string into a morphology: the turtle's walk, and then the shapes of the somata."""
 
 import dataclasses
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nlsys.neuron import classic, roles, rotation
 from nlsys.neuron.morphology import Morphology, Spines
 from nlsys.neuron.soma import TRACE_ROW, Shape, Soma, Trace, contour_soma
 from nlsys.neuron.string import Arrays, String, angle_of, arrays_of, drawn
+from nlsys.neuron.walk import MAX_EXTENT, walk
 from nlsys.support import symbols
-from nlsys.support.arrays import Bools, Floats, Int32s, Int64s
+from nlsys.support.arrays import Floats, Int32s
 from nlsys.support.errors import GrowthError
-from nlsys.support.kernels.jit import helper, kernel, unsigned
 
-# Lengths are squared and volumes cubed downstream, and none of them may overflow.
-MAX_EXTENT = 1e30
 _SHAPES: dict[int, Shape] = {1: "sphere", 2: "cone", 3: "ellipsoid"}
 
 
 def interpret(string: String) -> Morphology:
     """Return the morphology that a string describes."""
-    if (angle := angle_of(string)) is not None:
-        morphology = classic.interpret(drawn(string), angle)
-        _check_extent(morphology.points, morphology.radii)
-        return morphology
-    arrays = arrays_of(string := drawn(string))
-    role_of, widths = roles.roles_and_widths(arrays.forms)
-    totals = _count_roles(arrays.codes, role_of)
-    count = totals[roles.SAMPLE]
-    points, radii = np.empty((count, 3)), np.empty(count)
-    links = np.empty((3, count), np.int32)
-    living = np.zeros(count, np.bool_)
-    spines, bodies = np.empty((totals[roles.SPINE], 7)), np.empty((totals[roles.SOMA], 15))
-    stack = np.empty((totals[roles.PUSH], 10))
-    attached, is_bounded = _walk(
-        arrays.codes, arrays.values, string.growing, role_of, widths,
-        stack, points, radii, links, living, spines, bodies,
-    )  # fmt: skip
-    spines = spines[:attached]
-    _check_extent(spines, bodies, *(() if is_bounded else (points, radii)))
+    angle, arrays = angle_of(string), arrays_of(string := drawn(string))
+    points, radii, links, living, spines, bodies, is_bounded = walk(arrays, string.growing, angle)
+    if angle is not None and len(radii) and radii.min() < 0:
+        raise GrowthError(f"a radius is set to {radii.min():g}, but cannot be negative")
+    if not is_bounded:
+        _check_extent(spines, bodies, points, radii)
     parents, types, soma_indices = links
     somata, soma_of_body = _somata(arrays, bodies, links)
     if len(somata) < len(bodies):
@@ -107,102 +87,3 @@ def _somata(arrays: Arrays, bodies: Floats, links: Int32s) -> tuple[tuple[Soma, 
         trace = Trace(table[:, :3], table[:, 3], table[:, 4].astype(np.int64), stems)
         whole[index] = dataclasses.replace(whole[index], trace=trace)
     return tuple(whole), soma_of_body
-
-
-@kernel
-def _count_roles(codes: NDArray[np.uint16], role_of: NDArray[np.uint8]) -> Int64s:
-    totals = np.zeros(roles.OTHER + 1, np.int64)
-    for code in codes:
-        totals[role_of[code]] += 1
-    return totals
-
-
-@helper
-def _put(table: Floats, row: int, column: int, v: rotation.Vector) -> None:
-    table[row, column], table[row, column + 1], table[row, column + 2] = v
-
-
-@kernel
-def _walk(
-    codes: NDArray[np.uint16],
-    values: Floats,
-    growing: Int64s,
-    role_of: NDArray[np.uint8],
-    widths: NDArray[np.uint32],
-    stack: Floats,
-    points: Floats,
-    radii: Floats,
-    links: Int32s,
-    living: Bools,
-    spines: Floats,
-    bodies: Floats,
-) -> tuple[int, bool]:
-    """Fill the arrays from `points` on.
-
-    Returns how many spines found a sample to stand on, and whether no sample is near the limit.
-
-    The rows of `links` are parent, kind and `G`. A row of `spines` is sample, direction, length,
-    head and neck. One of `bodies` is form, first value, the `G` before it, position, H, L and U.
-    """
-    x = y = z = 0.0
-    q = rotation.IDENTITY
-    kind, body, previous, is_bounded = 0, -1, -1, True
-    at = depth = samples = spine_count = body_count = cones = 0
-    for index in range(len(codes)):
-        code = codes[index]
-        role, width = role_of[code], widths[code]
-        if role == roles.TURN:
-            pitch = values[unsigned(at + 1)] if width > 1 else 0.0
-            q = rotation.turned(
-                q, values[unsigned(at)], pitch, values[unsigned(at + 2)] if width > 2 else 0.0
-            )
-        elif role == roles.MOVE:
-            h = rotation.heading(q)
-            x, y, z = (
-                x + values[unsigned(at)] * h[0],
-                y + values[unsigned(at)] * h[1],
-                z + values[unsigned(at)] * h[2],
-            )
-        elif role == roles.SAMPLE:
-            row, radius = unsigned(samples), values[unsigned(at)]
-            points[row, 0], points[row, 1], points[row, 2], radii[row] = x, y, z, radius
-            links[0, row], links[1, row] = previous, kind
-            links[2, row] = body if previous < 0 else links[2, unsigned(previous)]
-            is_bounded &= abs(x) + abs(y) + abs(z) + radius <= MAX_EXTENT
-            previous = samples
-            samples += 1
-        elif role == roles.PUSH:
-            _put(stack, depth, 0, (x, y, z))
-            stack[depth, 3], stack[depth, 4], stack[depth, 5], stack[depth, 6] = q
-            _put(stack, depth, 7, (float(kind), float(body), float(previous)))
-            depth += 1
-        elif role == roles.POP:
-            depth -= 1
-            x, y, z = stack[depth, 0], stack[depth, 1], stack[depth, 2]
-            q = stack[depth, 3], stack[depth, 4], stack[depth, 5], stack[depth, 6]
-            kind, body, previous = int(stack[depth, 7]), int(stack[depth, 8]), int(stack[depth, 9])
-        elif role == roles.ARBOR:
-            kind = int(values[at])
-        elif role == roles.SPINE and previous >= 0:
-            azimuth = values[at + 3] if width > 3 else rotation.GOLDEN_ANGLE * spine_count
-            spines[spine_count, 0] = previous
-            _put(spines, spine_count, 1, rotation.left(rotation.turned(q, 0.0, 0.0, azimuth)))
-            spines[spine_count, 4] = values[at] if width > 0 else symbols.SPINE_LENGTH
-            spines[spine_count, 5] = values[at + 1] if width > 1 else symbols.SPINE_HEAD
-            spines[spine_count, 6] = values[at + 2] if width > 2 else symbols.SPINE_NECK
-            spine_count += 1
-        elif role == roles.SOMA:
-            _put(bodies, body_count, 0, (float(code), float(at), float(body)))
-            _put(bodies, body_count, 3, (x, y, z))
-            _put(bodies, body_count, 6, rotation.heading(q))
-            _put(bodies, body_count, 9, rotation.left(q))
-            _put(bodies, body_count, 12, rotation.up(q))
-            body = body_count
-            body_count += 1
-        elif role == roles.OTHER and previous >= 0:
-            while cones < len(growing) and growing[cones] < index:
-                cones += 1
-            if cones < len(growing) and growing[cones] == index:
-                living[previous] = True
-        at += width
-    return spine_count, is_bounded

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nlsys.engine.growth import generator
 from nlsys.language.diagnostics import quoted
 from nlsys.neuron.cell import Cell
 from nlsys.runs import refusals
@@ -13,6 +12,7 @@ from nlsys.runs.run import REPLICATING
 from nlsys.runs.settings import Settings
 from nlsys.runs.tissue import TissueRun
 from nlsys.runs.tissue_plan import TissuePlan
+from nlsys.runtime.driver.seeds import generator
 from nlsys.support.errors import SettingError
 
 CellSource = LoadedGrammar | TissuePlan

@@ -37,7 +37,7 @@ def explanation(
         spread = count * squares[name] - sums[name] ** 2
         return math.sqrt(spread / (count - 1)) / count if count > 1 else None
 
-    own, compiled = tracer.file.source, tracer.run.program.firings
+    own, compiled = tracer.file.source, set(tracer.run.program.counted_arrows)
     return {
         "version": VERSION,
         "model": tracer.run.grammar,

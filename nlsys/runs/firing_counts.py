@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsys.engine.compiler import compile_grammar
-from nlsys.engine.growth import Grown
+from nlsys.compiler.program import compile_grammar
 from nlsys.language.diagnostics import Span
 from nlsys.language.syntax import tree
 from nlsys.language.syntax.files import File
@@ -19,6 +18,7 @@ from nlsys.runs.grammar import LoadedGrammar
 from nlsys.runs.run import naming
 from nlsys.runs.settings import Settings
 from nlsys.runs.snapshots import moments
+from nlsys.runtime.driver.simulation import Grown
 
 _WORDS = {tree.Event: "event ", tree.Interpretation: "interpret "}
 
@@ -35,24 +35,24 @@ class Tracer:
     def __init__(self, model: LoadedGrammar, settings: Settings) -> None:
         variant, run = model.variant(settings.params or {}), model.run(settings)
         self.grammar, self.file = variant.grammar, model.file
-        program = compile_grammar(self.grammar, variant.packed, counting=True)
+        program = compile_grammar(self.grammar, variant.packed, counts_arrows=True)
         self.run = replace(run, program=program, is_shared=True)
         self.arrows = [each for file in self.file.with_uses for each in _arrows(file, self.file)]
 
     def grow(self, index: int) -> tuple[String, NDArray[np.int64]]:
         """Return a neuron's string, and the count of each of `arrows`."""
         with naming(self.run.seed, lambda: index):
-            grown = self.run.start(index).finish(self.run.schedule.stop)
+            grown = next(self.run.start(index).finish(self.run.schedule.stop))
         return self.run.stamped(grown, index).string, self._counts(grown)
 
     def steps(self, index: int) -> Iterator[tuple[float, String, NDArray[np.int64]]]:
         """Yield the time and the string after each step, with the counts within that step."""
         schedule, before = self.run.schedule, np.zeros(len(self.arrows), np.int64)
-        growth = self.run.start(index)
+        simulation = self.run.start(index)
         is_drawing = np.array([each.text.startswith("interpret ") for each in self.arrows], bool)
         for time in moments(schedule.dt, schedule.dt, schedule.stop, schedule.stop):
             with naming(self.run.seed, lambda: index):
-                grown = growth.snapshot(time)
+                grown = next(simulation.snapshot(time))
             counts = np.where(is_drawing, 0, self._counts(grown))
             is_adult = grown.time < time and not math.isclose(grown.time, time)
             if not is_adult or (counts != before).any():
@@ -62,7 +62,7 @@ class Tracer:
             before = counts
 
     def _counts(self, grown: Grown) -> NDArray[np.int64]:
-        counts = dict(zip(self.run.program.firings, grown.firings, strict=True))
+        counts = dict(zip(self.run.program.counted_arrows, grown.firings, strict=True))
         return np.array([counts.get(each.span, 0) for each in self.arrows], np.int64)
 
 

@@ -1,6 +1,7 @@
 """A grammar that is read once, and then checked and compiled for each setting of its params.
 
-Params are compiled in as constants, so each setting of them is a `Variant` with its own programs.
+Params are folded in as constants, so each setting of them is a `Variant` with its own programs.
+Those share their machine code, unless a param decides a condition.
 Loading and checking need neither NumPy nor Numba, unless the grammar declares data.
 """
 
@@ -27,9 +28,9 @@ from nlsys.support.files.paths import PathLike, as_path, is_file
 from nlsys.support.limits import Limits, Schedule
 
 if TYPE_CHECKING:
-    from nlsys.engine.bytecode import Program
     from nlsys.environment.packing import Packed
     from nlsys.runs.run import Run
+    from nlsys.runtime.driver.program import Program
 
 
 def refuse_cells(path: Path) -> None:
@@ -86,7 +87,7 @@ class Variant:
             self.digest = whole.hexdigest()
 
     def program(self, indexed: bool = False, turned: bool = False) -> "Program":
-        from nlsys.engine.compiler import compile_grammar
+        from nlsys.compiler.program import compile_grammar
 
         if (key := (indexed, turned)) not in self._programs:
             self._programs[key] = compile_grammar(self.grammar, self.packed, indexed, turned)

@@ -5,20 +5,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from nlsys.engine.bytecode import Program
-from nlsys.engine.growth import Grown, Growth, generator
-from nlsys.engine.together import Member, Together
 from nlsys.environment.messages import MessageDispatcher, own_environment
 from nlsys.neuron.batch import MODULES, SMALL, Batch, joined
 from nlsys.neuron.cell import Cell
 from nlsys.neuron.provenance import Provenance, Setting
 from nlsys.runs.parallel.threads import checkpoint, warn
 from nlsys.runs.snapshots import Every, moments
+from nlsys.runtime.driver.neuron import Member
+from nlsys.runtime.driver.program import Program
+from nlsys.runtime.driver.seeds import generator
+from nlsys.runtime.driver.simulation import Grown, Simulation
 from nlsys.support.errors import GrowthError
 from nlsys.support.limits import Limits, Schedule
 
-# For fewer neurons a nursery does not repay setting it up.
-_FEW = 32
 # Further streams of a seed. With three words or more, their keys are those of no neuron.
 PLACING, ORDERING, REPLYING, SWEEPING, REPLICATING = ((0, 0, key) for key in range(1, 6))
 
@@ -30,19 +29,6 @@ def naming(seed: int, index: Callable[[], int | None]) -> Iterator[None]:
     except GrowthError as error:
         where = "the tissue" if index() is None else f"neuron {index()}"
         raise type(error)(f"{error}\nnote: in {where} of seed {seed}") from error.__cause__
-
-
-class Alone:
-    """One neuron with a world to itself."""
-
-    def __init__(self, together: Together) -> None:
-        self.together = together
-
-    def finish(self, stop: float) -> Grown:
-        return next(self.together.finish(stop))
-
-    def snapshot(self, stop: float) -> Grown:
-        return next(self.together.snapshot(stop))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +54,7 @@ class Run:
 
     def grow(self, index: int) -> Cell:
         with naming(self.seed, lambda: index):
-            return self.stamped(self.start(index).finish(self.schedule.stop), index)
+            return self.stamped(next(self.start(index).finish(self.schedule.stop)), index)
 
     def batches(self, indices: range) -> Iterator[Batch]:
         """Yield some neurons in order, small ones together. Those before an error come first."""
@@ -93,40 +79,37 @@ class Run:
         yield from [joined(pieces)] if pieces else []
 
     def _pieces(self, indices: range) -> Iterator[Batch]:
-        program, nursery, credit = self.program, None, 4
-        is_plain = self.environment is None and not (program.has_world or program.fills_queries)
-        is_plain &= not program.drawing
-        while indices:
-            cell = self.grow(indices[0])
-            string, stamp = cell.string, cell.provenance
-            assert stamp
-            yield Batch.of(string, program.labels, stamp)
-            indices = indices[1:]
-            is_stuck = not is_plain or len(string) > SMALL or len(indices) < _FEW or credit < 0
-            while indices and not is_stuck:
-                from nlsys.engine.nursery import Nursery
+        program = self.program
+        needs_python = program.has_world or program.fills_queries or program.is_interpreted
+        if needs_python or self.environment is not None or not indices:
+            yield from map(self._batch_of, map(self.grow, indices))
+            return
+        with naming(self.seed, lambda: indices[0]):
+            simulation = self.start(indices[0])
+        with naming(self.seed, lambda: simulation.culprit):
+            for grown in simulation.grow_each(indices):
+                if isinstance(grown, Grown):
+                    piece = self._batch_of(self.stamped(grown, indices[0]))
+                else:
+                    shared = self._provenance(indices[0], 0, 0.0), indices[0], program.forms
+                    piece = Batch(*shared, program.labels, *grown.arrays, angle=program.angle)
+                indices = indices[len(piece) :]
+                yield piece
 
-                nursery = nursery or Nursery(
-                    program, self.seed, self.schedule, self.limits, checkpoint
-                )
-                arrays, is_stuck = nursery.grow(indices)
-                piece = Batch(
-                    stamp, indices[0], program.forms, program.labels, *arrays, angle=program.angle
-                )
-                # A neuron that gets stuck is grown twice, so that must not happen too often.
-                indices, credit = indices[len(piece) :], credit + len(piece) - 2 * is_stuck
-                yield from [piece] if len(piece) else []
+    def _batch_of(self, cell: Cell) -> Batch:
+        assert cell.provenance
+        return Batch.of(cell.string, self.program.labels, cell.provenance)
 
     def develop(self, index: int, period: float) -> Iterator[tuple[float, Cell]]:
         """Yield a neuron at regular times. Without a stop, the last is the first when adult."""
         stop = self.schedule.stop
-        # Whether a clock will ever ring again can only be told by going on.
+        # Whether an event will ever fire again can only be told by going on.
         last = stop if stop < math.inf else self.isolated.grow(index).time
         with naming(self.seed, lambda: index):
-            growth = self.start(index)
+            simulation = self.start(index)
         for time in moments(period, self.schedule.dt, stop, last):
             with naming(self.seed, lambda: index):
-                grown = growth.snapshot(time)
+                grown = next(simulation.snapshot(time))
             yield time, self.stamped(grown, index)
 
     def snapshots(self, index: int, every: Every) -> Iterator[Cell]:
@@ -142,29 +125,29 @@ class Run:
         return MessageDispatcher(environment, generator(self.seed, *REPLYING, *key))
 
     def stamped(self, grown: Grown, index: int) -> Cell:
-        if grown.doubt:
-            warn(grown.doubt)
-        origin = self.grammar, self.digest, self.seed, index
-        clock = grown.steps, grown.time, self.schedule.dt
-        provenance = Provenance(
+        if grown.warning:
+            warn(grown.warning)
+        return Cell.grown(grown.string, self._provenance(index, grown.steps, grown.time))
+
+    def _provenance(self, index: int, steps: int, time: float) -> Provenance:
+        origin, clock = (
+            (self.grammar, self.digest, self.seed, index),
+            (steps, time, self.schedule.dt),
+        )
+        return Provenance(
             *origin,
             *clock,
             dict(self.params),
             tissue=self.tissue,
             environment=self.environment_name,
         )
-        return Cell.grown(grown.string, provenance)
 
     @property
     def environment_name(self) -> str | None:
         kind = self.environment if isinstance(self.environment, type) else type(self.environment)
         return None if self.environment is None else kind.__name__
 
-    def start(self, index: int) -> Growth | Alone:
+    def start(self, index: int) -> Simulation:
         """Return a neuron that has yet to grow."""
-        random = generator(self.seed, index)
-        if self.environment is None and not self.program.has_world:
-            return Growth(self.program, random, self.schedule, self.limits, checkpoint)
-        members = [Member(self.program, random, self.schedule, index)]
-        # Shuffling one cell draws nothing.
-        return Alone(Together(members, self.limits, checkpoint, random, self.dispatcher(index)))
+        member = Member(self.program, self.seed, self.schedule, index)
+        return Simulation([member], self.limits, checkpoint, None, self.dispatcher(index))

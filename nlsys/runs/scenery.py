@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsys.engine.together import Together
 from nlsys.environment.fields import grids
 from nlsys.language.check.checker import check
 from nlsys.language.checked import RESOURCE, needs_of_rule
@@ -22,7 +21,7 @@ from nlsys.render.options import warn
 from nlsys.render.scene import SceneCell
 from nlsys.render.scenery import Field, Scenery
 from nlsys.runs.grammar import LoadedGrammar, Variant
-from nlsys.runs.run import Alone, Run
+from nlsys.runs.run import Run
 from nlsys.runs.settings import Settings
 from nlsys.runs.tissue import TissueRun
 from nlsys.runs.tissue_plan import TissuePlan
@@ -174,13 +173,13 @@ def _resources(
         story = replace(run, seed=stamp.seed, is_shared=True), stamp.index, set[float]()
         stories.setdefault(None if source.tissue else cell.number, story)[2].add(time)
     for number, (run, index, moments) in stories.items():
-        together = _started(source.tissue, run, index)
-        if together is None:
+        if not (source.tissue or run.program.has_world):
             # No rule asks for it, so it stays as it was declared.
             yield from (_unpacked(name, stock, None, number) for name, stock in stocks.items())
             continue
+        simulation = source.tissue.isolated.start() if source.tissue else run.start(index)
         for time in sorted(moments):
-            for name, stock in together.stocks_at(time).items():
+            for name, stock in simulation.stocks_at(time).items():
                 yield _unpacked(name, stock, time, number)
 
 
@@ -189,13 +188,6 @@ def _grew(run: Run, stamp: Provenance | None) -> bool:
         return False
     grown = stamp.digest, stamp.params, stamp.tissue, stamp.version
     return grown == (run.digest, run.params, run.tissue, __version__)
-
-
-def _started(tissue: TissueRun | None, run: Run, index: int) -> Together | None:
-    if tissue:
-        return tissue.isolated.start()
-    alone = run.start(index)
-    return alone.together if isinstance(alone, Alone) else None
 
 
 def _formula(

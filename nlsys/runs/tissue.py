@@ -10,10 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlsys.engine.growth import Grown, generator
-from nlsys.engine.together import Member, Together
 from nlsys.environment.cell_frame import CellFrame
-from nlsys.environment.fields.grids import work_of_replenishing
+from nlsys.environment.fields.diffusion import work_of_replenishing
 from nlsys.environment.placement import Placer, overlaps
 from nlsys.environment.regions.packing import pack_region
 from nlsys.language.declared import Placement, Region, Resource, Shape
@@ -22,6 +20,9 @@ from nlsys.neuron.soma import Soma
 from nlsys.runs.parallel.threads import checkpoint
 from nlsys.runs.run import ORDERING, PLACING, Run, naming
 from nlsys.runs.snapshots import Every, moments
+from nlsys.runtime.driver.neuron import Member
+from nlsys.runtime.driver.seeds import generator
+from nlsys.runtime.driver.simulation import Grown, Simulation
 from nlsys.support.arrays import Floats
 from nlsys.support.errors import GrowthError, NlsysWarning
 from nlsys.support.limits import Schedule
@@ -56,10 +57,10 @@ class TissueRun:
         last = stop = self.schedule.stop
         if stop == math.inf:
             last = max(cell.time for cell in self.isolated.finish())
-        together = self.start()
+        simulation = self.start()
         for time in moments(period, self.schedule.dt, stop, last):
-            with naming(self.runs[0].seed, lambda: together.culprit):
-                grown = together.snapshot(time)
+            with naming(self.runs[0].seed, lambda: simulation.culprit):
+                grown = simulation.snapshot(time)
             cells = self._stamped(grown)
             yield time, _checked_for_overlaps(cells) if time == stop else list(cells)
 
@@ -80,18 +81,18 @@ class TissueRun:
         return replace(self, runs=[self.runs[0].isolated, *self.runs[1:]])
 
     def finish(self) -> Iterator[Cell]:
-        together = self.start()
-        with naming(self.runs[0].seed, lambda: together.culprit):
-            return self._stamped(together.finish(self.schedule.stop))
+        simulation = self.start()
+        with naming(self.runs[0].seed, lambda: simulation.culprit):
+            return self._stamped(simulation.finish(self.schedule.stop))
 
-    def start(self) -> Together:
+    def start(self) -> Simulation:
         first = self.runs[0]
         members = [
-            Member(run.program, generator(run.seed, index), run.schedule, index, frame)
+            Member(run.program, run.seed, run.schedule, index, frame)
             for index, (run, frame) in enumerate(zip(self.runs, self.frames, strict=True))
         ]
         order = generator(first.seed, *ORDERING)
-        return Together(members, first.limits, checkpoint, order, first.dispatcher())
+        return Simulation(members, first.limits, checkpoint, order, first.dispatcher())
 
     def _stamped(self, cells: Iterator[Grown]) -> Iterator[Cell]:
         return (self.runs[index].stamped(grown, index) for index, grown in enumerate(cells))
@@ -145,7 +146,7 @@ def placed(runs: list[Run], placements: dict[Run, Placement | None], said: set[s
     if not named:
         half = math.ceil(max(_SPACING, _SPACING_IN_RADII * radii.max()) * len(runs) ** (1 / 3) / 2)
         cube = Shape("box", (-half,) * 3 + (half,) * 3)
-        region = Region("cube", next(iter(runs[0].program.routines.values())), (cube,))
+        region = Region("cube", runs[0].program.heads[0], (cube,))
         groups[Placement(region, 0.0)] = pack_region(region), list(range(len(runs)))
         note = f"no region is given, so the somata are spread in a cube of {2 * half:,} µm"
         if note not in said:

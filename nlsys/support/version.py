@@ -1,3 +1,3 @@
 """The version, which is stored with every seed: growth is reproducible within it."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -1,13 +1,15 @@
 """What only a process of its own shows: imports, signals, pipes and locales."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
+
+from nlsys.support import cache
 
 NLSYS = [sys.executable, "-m", "nlsys"]
 # Far longer than any of this takes, even with compilation. It only keeps a hang from lasting.
@@ -74,22 +76,18 @@ def test_strings_are_utf_8_in_any_locale():
     assert out.decode() == "S S S Λ\n"
 
 
-@pytest.mark.skipif(
-    not Path("/proc/self/task").is_dir() or os.cpu_count() == 1, reason="needs /proc"
-)
-def test_an_interrupt_stops_the_processes_that_compile(tmp_path):
+def test_after_compile_nothing_is_left_to_compile(tmp_path):
+    """It starts from the checkout's kernels, which `make kernels` made with this command."""
+    shutil.copytree(cache.kernel_folder(), tmp_path / "nlsys")
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [*NLSYS, "grow", "snake", "--seed", "1", "--jobs", "1"]
-    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
-        try:
-            listing = Path(f"/proc/{process.pid}/task/{process.pid}/children")
-            deadline = time.monotonic() + PATIENCE
-            while len(children := listing.read_text().split()) < 3:
-                assert process.poll() is None and time.monotonic() < deadline
-                time.sleep(0.05)
-            time.sleep(0.5)
-            process.terminate()
-            process.wait(PATIENCE)
-        finally:
-            process.kill()
-    assert not any(Path("/proc", child).exists() for child in children)
+
+    def said(*words):
+        done = subprocess.run([*NLSYS, *words], env=environment, cwd=tmp_path, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        return done.stderr.decode()
+
+    assert "2 grammars compiled" in said("compile", "snake", "granule")
+    grammars = set((tmp_path / "nlsys-grammars").iterdir())
+    for words in (("stats", "snake", "--set", "beta=0.2"), ("render", "granule", "-o", "cell.png")):
+        assert "compiling" not in said(*words, "--seed", "1", "-n", "2")
+    assert set((tmp_path / "nlsys-grammars").iterdir()) == grammars

@@ -259,13 +259,13 @@ def test_the_gap_between_tapered_edges_is_the_least_anywhere():
         assert least - 0.02 < gap <= least + 1e-6
 
 
-def test_rounds_in_a_kernel_equal_rounds_from_python(monkeypatch):
+def test_rounds_are_the_same_however_often_they_pause(monkeypatch):
     models = [nlsys.load(name) for name in ("tissue", "space_filling", "snake", "bes")]
     tissue = Tissue(dict(zip(models, (6, 2, 2, 2), strict=True)), region="sphere(90)")
     fast = [
         [c.string for c in cells] for _, cells in tissue.snapshots(every_time=9, time=20, seed=1)
     ]
-    monkeypatch.setattr("nlsys.engine.together._MANY", 99)
+    monkeypatch.setattr("nlsys.runtime.driver.simulation._BUDGET", 99)
     slow = [
         [c.string for c in cells] for _, cells in tissue.snapshots(every_time=9, time=20, seed=1)
     ]

@@ -68,12 +68,10 @@ def test_the_engine_runs_a_call_and_gives_the_type_of_its_row(name):
 
 
 def test_the_engine_answers_every_query_of_the_environment():
-    from nlsys.engine import neighbours_part, space_part
-    from nlsys.environment.tables import interpolation
+    from nlsys.compiler.lowering.queries import QUESTIONS
 
-    answered = {*neighbours_part.QUESTIONS, *space_part.QUESTIONS, *interpolation.QUESTIONS}
     lowered = {"inside", "gradient", "source"}
-    assert set(of_category(Category.ENVIRONMENT)) - answered == lowered
+    assert set(of_category(Category.ENVIRONMENT)) - set(QUESTIONS) == lowered
 
 
 def test_every_row_is_in_the_manual():

@@ -13,9 +13,9 @@ from cell_bytes import same
 
 import nlsys
 from nlsys.cli.output import messages
-from nlsys.engine import nursery
-from nlsys.engine.growth import generator
 from nlsys.runs.parallel import chunks
+from nlsys.runtime.driver.seeds import seeds_of
+from nlsys.runtime.driver.simulation import Batched, Simulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsys.NlsysWarning")
 
@@ -34,8 +34,8 @@ g -(0.1)-> J' [ r(0.5, 0.2) S' g ] r(-0.5) S' g
 CONTOURS = (
     "axiom [t(9) u'(1) t(1) u'(1)] G(vec(1, 0, 0), vec(0, 1, 0), vec(uniform(2, 3), 0, 0)){2}"
 )
-# Now and then one outgrows the nursery's string or its list of cones.
-UNEVEN = "axiom A(choice(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1500, 12000))\nA(n) -> B{n}\nB -> t(1)"
+# Now and then one is too large for a batch.
+UNEVEN = "axiom A(choice(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1500, 70000))\nA(n) -> B{n}\nB -> t(1)"
 CASES = {
     "motley": (nlsys.parse(MOTLEY), {"steps": 9}),
     "contours": (nlsys.parse(CONTOURS), {}),
@@ -49,11 +49,12 @@ CASES = {
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2**32, 10**14 + 7, 2**128 - 1])
-@pytest.mark.parametrize("first", [0, 2**32 - 3, 2**32 - 2])
-def test_generators_made_together_are_numpys_own(seed, first):
-    indices = range(first, first + 3)
-    for index, made in zip(indices, nursery.generators(seed, indices), strict=True):
-        assert made.bit_generator.state == generator(seed, index).bit_generator.state
+@pytest.mark.parametrize("first", [0, 2**32 - 5, 2**32 - 4])
+def test_seeds_made_together_are_numpys_own(seed, first):
+    indices = range(first, first + 5)
+    for index, made in zip(indices, seeds_of(seed, indices), strict=True):
+        own = np.random.SeedSequence(seed, spawn_key=(index,)).generate_state(4, np.uint64)
+        assert made.tobytes() == own.tobytes()
 
 
 @pytest.mark.parametrize(("model", "settings"), CASES.values(), ids=CASES)
@@ -65,15 +66,15 @@ def test_neurons_and_their_statistics_are_those_of_one_by_one(model, settings):
         assert list(map(json.dumps, model.stats(60, "all", seed=3, jobs=jobs, **settings))) == rows
 
 
-def test_small_neurons_do_grow_in_the_nursery(monkeypatch):
-    counts, grow = [], nursery.Nursery.grow
+def test_small_neurons_do_grow_in_batches(monkeypatch):
+    counts, grow_each = [], Simulation.grow_each
 
     def counting(self, indices):
-        arrays, _ = result = grow(self, indices)
-        counts.append(len(arrays[-1]))
-        return result
+        for grown in grow_each(self, indices):
+            counts.append(len(grown.arrays[-1]) if isinstance(grown, Batched) else 0)
+            yield grown
 
-    monkeypatch.setattr(nursery.Nursery, "grow", counting)
+    monkeypatch.setattr(Simulation, "grow_each", counting)
     model = nlsys.load("birth_death")
     *_, last = model.population(2500, seed=1)
     assert sum(counts) > 2490 and last.string == model.grow(seed=1, index=2499).string

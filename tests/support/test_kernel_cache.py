@@ -9,15 +9,15 @@ from pathlib import Path
 import pytest
 
 import nlsys
-from nlsys.support.kernels import cache
+from nlsys.support import cache
 
 PACKAGE = Path(nlsys.__file__).parent
 
 
-@pytest.mark.parametrize("path", sorted(PACKAGE.glob("engine/*.py")), ids=lambda path: path.name)
-def test_the_cache_watches_every_import(path):
-    watched = set(cache.sources(path))
-    for node in ast.parse(path.read_text(encoding="utf-8")).body:
+def test_the_cache_watches_every_import():
+    watched = set(cache.sources(PACKAGE / "runtime" / "library.py"))
+    assert {PACKAGE / "neuron" / "rotation.py", PACKAGE / "native" / "llvm.py"} < watched
+    for node in (x for path in watched for x in ast.parse(path.read_text(encoding="utf-8")).body):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("nlsys."):
             module = PACKAGE.parent.joinpath(*node.module.split("."))
             files = [module / each.name for each in node.names] if module.is_dir() else [module]
@@ -94,6 +94,5 @@ def test_the_users_cache_stands_in_for_one_that_cannot_be_written(run_kernel, tm
 def test_cache_paths_are_short_enough_for_windows():
     """Of its 260 characters, 180 are left for the folder that nlsys is installed in."""
     longest = max(PACKAGE.rglob("*.py"), key=lambda path: len(path.stem))
-    function = eval(compile("lambda: 0", longest, "eval"))
-    name = cache.KernelCache(function)._name("any signature")
+    name = cache.name_for(longest, "any signature")
     assert len(f"nlsys/__pycache__/kernels/{name}") <= 80

@@ -15,8 +15,8 @@ from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.sections import Sections, sections_of
 from nlsys.support.arrays import Floats, Int32s, Int64s
 from nlsys.support.kernels.jit import lean_kernel, subroutine
-from nlsys.support.kernels.vectors import at, cross, dot, minus, norm
-from nlsys.support.kernels.vectors import row as point
+from nlsys.support.vectors import at, cross, dot, minus, norm
+from nlsys.support.vectors import row as point
 
 # fmt: off
 _NAMES = (

@@ -13,6 +13,7 @@ from nlsys.cli.output.messages import note, printable, with_progress
 from nlsys.cli.trace import tracer_of
 from nlsys.language.diagnostics import display_width
 from nlsys.runs.settings import POPULATION, Settings
+from nlsys.support.errors import SettingError
 from nlsys.support.limits import Schedule
 from nlsys.support.text import counted
 
@@ -24,8 +25,14 @@ def explain(
     settings: Settings,
     model: ModelName,
     format: Annotated[Style, typer.Option("--format", help="How to print it.")] = Style.text,
+    ir: Annotated[
+        bool, typer.Option("--ir", help="Print each stage of compiling it instead.")
+    ] = False,
 ) -> None:
     """Show a grammar's parts, what to expect of it, and what fires in 100 neurons, or -n."""
+    if ir:
+        _print_stages(settings, model, format)
+        return
     tracer = tracer_of(model, settings, "explain")
     from nlsys.analysis.theory.expectations import expectation
     from nlsys.runs.explanation import explanation
@@ -50,6 +57,16 @@ def explain(
         tables.print_json(result)
     else:
         _print(result)
+
+
+def _print_stages(settings: Settings, model: str, format: Style) -> None:
+    if format == "json":
+        raise SettingError("--ir prints listings, which have no JSON form; leave out --format")
+    from nlsys.compiler.stages import stages
+    from nlsys.runs.grammar import LoadedGrammar
+
+    for line in stages(LoadedGrammar.load(model).variant(settings.params or {}).grammar):
+        print(printable(line))
 
 
 def _print(result: dict[str, Any]) -> None:

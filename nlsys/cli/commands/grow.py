@@ -95,7 +95,11 @@ def _print(model: str, settings: Settings, format: Form | None) -> None:
     inputs = Inputs([model], settings, grammars_only=True)
     from nlsys.neuron.string import text_blocks
 
-    if not format and not sys.stdout.isatty() and any(run.program.drawing for run in inputs.runs):
+    if (
+        not format
+        and not sys.stdout.isatty()
+        and any(run.program.is_interpreted for run in inputs.runs)
+    ):
         note("a printed string leaves out its interpretations; '-o FILE.nps' keeps them")
     for cell in inputs.each(itself):
         if format:

@@ -1,25 +1,15 @@
 """A growth cone's queries of the spatial hash: nearest cable, density of cable, and collision."""
 
 import math
-from typing import NamedTuple
 
 from nlsys.environment.cable import spatial_hash
-from nlsys.environment.cable.spatial_hash import DISTANCE, END, LENGTH, RADII, START, WORDS, tag_of
+from nlsys.environment.cable.spatial_hash import Index, Segment
 from nlsys.language.queries import KINDS, WHOSE
+from nlsys.native.records import Record, record
 from nlsys.support import symbols
-from nlsys.support.kernels.jit import (
-    Floats,
-    floats_at,
-    helper,
-    int32s_at,
-    integers_at,
-    signed,
-    subroutine,
-)
-from nlsys.support.kernels.vectors import (
+from nlsys.support.vectors import (
     Vector,
     along,
-    at,
     dot,
     edge_distance,
     minus,
@@ -29,132 +19,116 @@ from nlsys.support.kernels.vectors import (
 )
 
 _OWN, _OTHERS, _ANY, _DENDRITE = WHOSE["own"], WHOSE["others"], KINDS["any"], KINDS["dendrite"]
-_BASAL, _APICAL = symbols.KINDS["basal"], symbols.KINDS["apical"]
+_DENDRITES = symbols.KINDS["basal"], symbols.KINDS["apical"]
+_ROUNDED_UP = 1.001
 
 
-class NeighbourQuery(NamedTuple):
+@record
+class Query(Record):
     """The growth cone that asks, and a filter on the cable."""
 
-    address: int
-    cell: int
-    segment: int
-    """The segment that ends at the previous sample, or 0."""
+    neuron: int
+    segment: int  # that which ends at the previous sample, or 0
     whose: int
     kind: int
     skip: float
 
 
-@helper
-def _row(index: int, segment: int) -> Floats:
-    return floats_at(integers_at(index)[spatial_hash.SEGMENTS] + 8 * WORDS * segment)
-
-
-@helper
-def _found(index: int, which: int) -> int:
-    return signed(int32s_at(integers_at(index)[spatial_hash.FOUND])[which])
-
-
-@helper
-def _matches(query: NeighbourQuery, segment: int, is_present: bool) -> bool:
+def _matches(index: Index, query: Query, number: int, is_present: bool) -> bool:
     """Say whether a segment passes the filter, as the cable is now or as it was before the step."""
-    index = query.address
-    is_own, kind = (
-        tag_of(index, segment, spatial_hash.CELL) == query.cell,
-        tag_of(index, segment, spatial_hash.KIND),
-    )
+    segment = index.segments[number]
+    is_own, kind = segment.neuron == query.neuron, segment.kind
     seen = spatial_hash.SEEN_BY_OWN if is_own else spatial_hash.SEEN_BY_OTHERS
-    if not tag_of(index, segment, spatial_hash.FLAGS) & (
-        spatial_hash.ALIVE if is_present else seen
-    ):
+    if not segment.flags & (spatial_hash.ALIVE if is_present else seen):
         return False
     if query.whose == (_OTHERS if is_own else _OWN):
         return False
-    is_dendrite = kind in (_BASAL, _APICAL)
-    if not (query.kind == _ANY or query.kind == kind or (query.kind == _DENDRITE and is_dendrite)):
+    if not (query.kind in (_ANY, kind) or (query.kind == _DENDRITE and kind in _DENDRITES)):
         return False
-    return not (is_own and _is_recent(index, query.segment, segment, query.skip))
+    return not (is_own and _is_recent(index, query.segment, number, query.skip))
 
 
-@subroutine
-def _is_recent(index: int, mine: int, segment: int, skip: float) -> bool:
+def _is_recent(index: Index, mine: int, other: int, skip: float) -> bool:
     """Say whether the path distance from the end of one segment to another is under `skip`.
 
     Stems meet at segment 0, where all is zero, and so does the soma.
     """
-    here = _row(index, mine)[DISTANCE]
-    there = _row(index, segment)[DISTANCE] - _row(index, segment)[LENGTH]
-    header = integers_at(index)
-    while True:
-        header[spatial_hash.HOPS] += 1
-        if header[spatial_hash.HOPS] > header[spatial_hash.MOST_HOPS]:
-            return False
-        a, b = _row(index, mine)[DISTANCE], _row(index, segment)[DISTANCE]
+    segments = index.segments
+    here, there = segments[mine].distance, segments[other].distance - segments[other].length
+    while index.work <= index.most_work:
+        index.work += 1
+        a, b = segments[mine].distance, segments[other].distance
         if here - min(a, b) + max(there - min(a, b), 0.0) >= skip:
             return False
-        if mine == segment or min(a, b) == 0:
+        if mine == other or min(a, b) == 0:
             return True
-        if a > b or (a == b and _row(index, mine)[LENGTH] == 0):
-            mine = tag_of(index, mine, spatial_hash.PARENT)
+        if a > b or (a == b and segments[mine].length == 0):
+            mine = segments[mine].parent
         else:
-            segment = tag_of(index, segment, spatial_hash.PARENT)
+            other = segments[other].parent
+    return False
 
 
-@helper
-def nearest(query: NeighbourQuery, p: Vector, within: float) -> tuple[float, Vector, int]:
-    """Return the distance to the nearest surface, the direction to its axis, and the work."""
-    index, work = query.address, 0
-    reach = floats_at(index)[spatial_hash.NEAR]
+def _offset_and_distance(segment: Segment, p: Vector) -> tuple[Vector, float]:
+    """Return the vector to the nearest point of a segment's axis, and how far its surface is."""
+    start, edge = minus(segment.start, p), minus(segment.end, segment.start)
+    part, (near, far) = nearest_fraction(times(start, -1.0), edge), segment.radii
+    offset = along(start, edge, part)
+    return offset, norm(offset) - near - part * (far - near)
+
+
+def nearest(index: Index, query: Query, p: Vector, within: float) -> tuple[float, Vector]:
+    """Return the distance to the nearest surface, and the direction to its axis."""
+    reach = index.near
     while True:
         best, way = within, (0.0, 0.0, 0.0)
-        count, done = spatial_hash.find_candidates(index, p, reach)
-        for which in range(count):
-            segment = _found(index, which)
-            row = _row(index, segment)
-            start = minus(at(row, START), p)
-            edge = minus(at(row, END), at(row, START))
-            part = nearest_fraction(times(start, -1.0), edge)
-            offset = along(start, edge, part)
-            distance = norm(offset) - row[RADII] - part * (row[RADII + 1] - row[RADII])
-            if distance < best and _matches(query, segment, False):
+        spatial_hash.search(index, p, reach)
+        for number in index.found:
+            offset, distance = _offset_and_distance(index.segments[number], p)
+            if distance < best and _matches(index, query, number, False):
                 best, way = distance, offset
-        work += done
-        if best <= reach or count == integers_at(index)[spatial_hash.USED] - 1:
-            return best, times(way, 1 / norm(way)) if norm(way) else way, work
+        if best <= reach or len(index.found) == len(index.segments) - 1:
+            return best, times(way, 1 / norm(way)) if norm(way) else way
         reach = min(best, 3 * reach)
 
 
-@helper
-def density(query: NeighbourQuery, p: Vector, within: float) -> tuple[float, int]:
-    """Return the length of cable in a ball over the ball's volume, and the work."""
-    (count, work), total = spatial_hash.find_candidates(query.address, p, within), 0.0
-    for which in range(count):
-        segment = _found(query.address, which)
-        row = _row(query.address, segment)
-        if row[LENGTH]:
-            offset = minus(p, at(row, START))
-            axis = times(minus(at(row, END), at(row, START)), 1 / row[LENGTH])
+def density(index: Index, query: Query, p: Vector, within: float) -> float:
+    """Return the length of cable in a ball over the ball's volume."""
+    spatial_hash.search(index, p, within)
+    total = 0.0
+    for number in index.found:
+        segment = index.segments[number]
+        if segment.length:
+            offset = minus(p, segment.start)
+            axis = times(minus(segment.end, segment.start), 1 / segment.length)
             ahead = dot(offset, axis)
             aside = along(offset, axis, -ahead)
             half = math.sqrt(max(within * within - dot(aside, aside), 0.0))
-            inside = min(ahead + half, row[LENGTH]) - max(ahead - half, 0.0)
-            if inside > 0 and _matches(query, segment, False):
+            inside = min(ahead + half, segment.length) - max(ahead - half, 0.0)
+            if inside > 0 and _matches(index, query, number, False):
                 total += inside
-    return total / within / within / within * (0.75 / math.pi), work
+    return total / within / within / within * (0.75 / math.pi)
 
 
-@helper
-def is_free(query: NeighbourQuery, start: Vector, end: Vector, radius: float) -> tuple[bool, int]:
-    """Say whether a capsule would touch no segment at its greatest radius, and the work."""
+def is_free(index: Index, query: Query, start: Vector, end: Vector, radius: float) -> bool:
+    """Say whether a capsule would touch no segment at its greatest radius."""
     edge = minus(end, start)
-    count, work = spatial_hash.find_candidates(
-        query.address, along(start, edge, 0.5), norm(edge) / 2 + radius
-    )
-    for which in range(count):
-        segment = _found(query.address, which)
-        row = _row(query.address, segment)
-        distance = edge_distance(
-            edge, minus(at(row, START), start), minus(at(row, END), at(row, START))
+    middle, half = along(start, edge, 0.5), norm(edge) / 2
+    spatial_hash.search(index, middle, half + radius)
+    for number in index.found:
+        segment = index.segments[number]
+        other, most = (
+            minus(segment.end, segment.start),
+            radius + max(segment.radii[0], segment.radii[1]),
         )
-        if distance <= radius + max(row[RADII], row[RADII + 1]) and _matches(query, segment, True):
-            return False, work
-    return True, work
+        # The spheres around the two rule out most, at a fraction of the cost.
+        between, apart = (
+            minus(along(segment.start, other, 0.5), middle),
+            half + segment.length / 2 + most,
+        )
+        if dot(between, between) > _ROUNDED_UP * apart * apart:
+            continue
+        distance = edge_distance(edge, minus(segment.start, start), other)
+        if distance <= most and _matches(index, query, number, True):
+            return False
+    return True

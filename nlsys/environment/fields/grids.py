@@ -1,10 +1,5 @@
-"""Packs fields that are sampled on a grid: those from files, and resources that growth uses up.
+"""Packs fields that are sampled on a grid: those from files, and resources that growth uses up."""
 
-A resource diffuses within closed walls. The discrete cosine transform solves that exactly on the
-grid, so a step of any length is stable.
-"""
-
-import functools
 import io
 import math
 from pathlib import Path
@@ -93,46 +88,3 @@ def pack_resource(resource: Resource) -> Floats:
     origin = low + size / shape / 2
     values = np.full(count, resource.level), np.zeros(count)
     return np.concatenate([shape, origin, spacing, (0.5 + 1e-9, 0), *values])
-
-
-def work_of_replenishing(packed: Floats, resource: Resource) -> int:
-    """Return the time that `replenish` takes, in operations of the engine."""
-    shape = packed[SHAPE:ORIGIN].astype(int).tolist()
-    voxels = math.prod(shape)
-    work = 1500 + voxels // 2
-    if resource.diffusion:
-        # A transform is slower along a long axis, and more so if its length has a large factor.
-        passes = sum(n.bit_length() * (1 if _is_smooth(n) else 3) for n in shape)
-        work += 8000 + 6 * sum(shape) + voxels * passes // 8
-    return work
-
-
-def _is_smooth(number: int) -> bool:
-    return 210 ** number.bit_length() % number == 0
-
-
-@functools.lru_cache(maxsize=6)
-def _decay_rates(count: int, step: float) -> Floats:
-    """Return how fast each cosine along an axis dies away, at a diffusion of 1."""
-    sines = np.fromiter((math.sin(math.pi * mode / (2 * count)) for mode in range(count)), float)
-    return (2 * sines / step) ** 2
-
-
-def replenish(packed: Floats, resource: Resource, elapsed: float) -> None:
-    """Take away what was consumed, and let the rest diffuse and renew itself for a time."""
-    shape, spacing = packed[SHAPE:ORIGIN].astype(int), packed[SPACING:MARGIN]
-    values, taken = packed[VALUES:].reshape(2, *shape)
-    values -= taken / spacing.prod()
-    taken[:] = 0
-    np.maximum(values, 0, out=values)
-    if resource.diffusion and elapsed:
-        from scipy.fft import dctn, idctn
-
-        # Cosines are the modes of voxels that exchange with their neighbours within closed walls.
-        modes = dctn(values)
-        for axis, (count, step) in enumerate(zip(shape.tolist(), spacing.tolist(), strict=True)):
-            # NumPy's own sin and exp give other last digits on processors with wider vectors.
-            exponents = -resource.diffusion * elapsed * _decay_rates(count, step)
-            np.moveaxis(modes, axis, -1)[:] *= np.fromiter(map(math.exp, exponents.tolist()), float)
-        np.maximum(idctn(modes), 0, out=values)
-    values += (resource.level - values) * -math.expm1(-resource.renewal * elapsed)

@@ -7,12 +7,13 @@ searched through its bounding volume hierarchy, and the parity of a ray's crossi
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nlsys.environment.regions import shapes
 from nlsys.environment.regions.meshes import LEAF
-from nlsys.support.kernels.jit import Floats, floats_at, helper, lean_kernel, signed, subroutine
-from nlsys.support.kernels.vectors import (
+from nlsys.native.library import Library
+from nlsys.native.records import Array, borrow
+from nlsys.support.arrays import Floats
+from nlsys.support.vectors import (
     Vector,
     along,
     at,
@@ -33,11 +34,10 @@ _FAR = 1e100
 _BOX, _NEAREST, _CROSSING = 1, 3, 1
 
 
-@subroutine
-def evaluate(region: Floats, p: Vector, stack: Floats) -> int:
+def evaluate(region: Array[float], p: Vector, stack: Array[float]) -> int:
     """Leave distance and normal in `stack`, of four words for each shape. Returns the work."""
     top = work = 0
-    for row in range(1, 1 + shapes.ROW * signed(region[0]), shapes.ROW):
+    for row in range(1, 1 + shapes.ROW * int(region[0]), shapes.ROW):
         kind = region[row]
         if kind == shapes.NOT:
             top -= 4
@@ -47,7 +47,7 @@ def evaluate(region: Floats, p: Vector, stack: Floats) -> int:
             taken = top + 4 * ((stack[top + 4] < stack[top]) == (kind == shapes.AND))
             distance, normal = stack[taken], at(stack, taken + 1)
         elif kind == shapes.MESH:
-            distance, normal, searched = _mesh(region, signed(region[row + 1]), p)
+            distance, normal, searched = _mesh(region, int(region[row + 1]), p)
             work += searched
         else:
             distance, normal = _solid(region, row, p)
@@ -57,22 +57,24 @@ def evaluate(region: Floats, p: Vector, stack: Floats) -> int:
     return work
 
 
-@lean_kernel
-def _distances(region: int, points: NDArray[np.float64], stack: int, out: Floats) -> None:
+def _distances(
+    region: Array[float], points: Array[Vector], stack: Array[float], out: Array[float]
+) -> None:
     for row in range(len(points)):
-        evaluate(
-            floats_at(region), (points[row, 0], points[row, 1], points[row, 2]), floats_at(stack)
-        )
-        out[row] = floats_at(stack)[0]
+        evaluate(region, points[row], stack)
+        out[row] = stack[0]
 
 
-def wall_distances(region: Floats, points: NDArray[np.float64]) -> NDArray[np.float64]:
+_LIBRARY = Library(__file__, _distances)
+
+
+def wall_distances(region: Floats, points: Floats) -> Floats:
     stack, out = np.empty(4 * int(region[0])), np.empty(len(points))
-    _distances(region.ctypes.data, np.ascontiguousarray(points, float), stack.ctypes.data, out)
+    arrays = region, np.ascontiguousarray(points, float), stack, out
+    _LIBRARY.call(_distances, *map(borrow, arrays))
     return out
 
 
-@helper
 def _beyond(x: float, low: float, high: float) -> tuple[float, float]:
     """Return how far x lies outside a range, and on which side. An empty range has no walls."""
     if low == high:
@@ -80,8 +82,7 @@ def _beyond(x: float, low: float, high: float) -> tuple[float, float]:
     return (x - high, 1.0) if x - high >= low - x else (low - x, -1.0)
 
 
-@helper
-def _solid(data: Floats, row: int, p: Vector) -> DistanceAndNormal:
+def _solid(data: Array[float], row: int, p: Vector) -> DistanceAndNormal:
     """Each solid is the intersection of up to three orthogonal slabs or radial bounds."""
     kind, b, c, v, w = data[row], -_FAR, -_FAR, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     if kind == shapes.BOX:
@@ -107,8 +108,7 @@ def _solid(data: Floats, row: int, p: Vector) -> DistanceAndNormal:
     return -norm(out), times(out, 1 / norm(out))
 
 
-@subroutine
-def _mesh(data: Floats, start: int, p: Vector) -> tuple[float, Vector, int]:
+def _mesh(data: Array[float], start: int, p: Vector) -> tuple[float, Vector, int]:
     """Return the distance, the normal and the work."""
     offset, triangle, work = _nearest(data, start, p)
     distance = norm(offset)
@@ -124,8 +124,7 @@ def _mesh(data: Floats, start: int, p: Vector) -> tuple[float, Vector, int]:
     return 0.0, times(normal, -1.0 if is_inward else 1.0), work + more
 
 
-@helper
-def _to_box(data: Floats, box: int, p: Vector) -> float:
+def _to_box(data: Array[float], box: int, p: Vector) -> float:
     square = 0.0
     for axis in range(3):
         beyond = max(data[box + axis] - p[axis], p[axis] - data[box + 3 + axis], 0.0)
@@ -133,10 +132,9 @@ def _to_box(data: Floats, box: int, p: Vector) -> float:
     return square
 
 
-@helper
-def _nearest(data: Floats, start: int, p: Vector) -> tuple[Vector, int, int]:
+def _nearest(data: Array[float], start: int, p: Vector) -> tuple[Vector, int, int]:
     """Return the vector to the nearest point of the surface, its triangle, and the work."""
-    leaves, boxes = signed(data[start]), start + 1
+    leaves, boxes = int(data[start]), start + 1
     best, way, found = math.inf, (_FAR, 0.0, 0.0), boxes + 12 * leaves
     # The trail has a bit for each level, set while the sibling there is still to be visited.
     node, trail, work = 1, 0, 0
@@ -160,7 +158,6 @@ def _nearest(data: Floats, start: int, p: Vector) -> tuple[Vector, int, int]:
     return way, found, work
 
 
-@helper
 def _to_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
     """Return a triangle's nearest point to the origin."""
     normal = cross(minus(b, a), minus(c, a))
@@ -174,10 +171,9 @@ def _to_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
     return best
 
 
-@subroutine
-def _is_inside(data: Floats, start: int, p: Vector) -> tuple[bool, int]:
+def _is_inside(data: Array[float], start: int, p: Vector) -> tuple[bool, int]:
     """Return whether a ray crosses the surface an odd number of times, and the work."""
-    leaves, boxes, node, is_odd, work = signed(data[start]), start + 1, 1, False, 0
+    leaves, boxes, node, is_odd, work = int(data[start]), start + 1, 1, False, 0
     while node:
         work += _BOX
         enters, exits = 0.0, math.inf

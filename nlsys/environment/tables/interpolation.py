@@ -5,14 +5,15 @@
 
 import math
 
-from nlsys.support.kernels.jit import Floats, helper, signed, subroutine
+from nlsys.native.records import Array
 
 QUESTIONS = ("quantile", "linear", "cumulative", "probability", "density")
 QUANTILE, LINEAR, CUMULATIVE, PROBABILITY, DENSITY = range(len(QUESTIONS))
 
 
-@helper
-def _bisect(table: Floats, start: int, count: int, stride: int, x: float, or_equal: bool) -> int:
+def _bisect(
+    table: Array[float], start: int, count: int, stride: int, x: float, or_equal: bool
+) -> int:
     """Return how many of some rising numbers lie below x."""
     low = 0
     while low < count:
@@ -25,13 +26,13 @@ def _bisect(table: Floats, start: int, count: int, stride: int, x: float, or_equ
     return low
 
 
-@helper
-def group_of(table: Floats, given: float) -> int:
-    return max(_bisect(table, 1, signed(table[0]), 3, given, True) - 1, 0)
+def group_of(table: Array[float], given: float) -> int:
+    return max(_bisect(table, 1, int(table[0]), 3, given, True) - 1, 0)
 
 
-@helper
-def _interpolate(table: Floats, xs: int, ys: int, count: int, x: float, or_equal: bool) -> float:
+def _interpolate(
+    table: Array[float], xs: int, ys: int, count: int, x: float, or_equal: bool
+) -> float:
     above = _bisect(table, xs, count, 1, x, or_equal)
     if above == 0 or above == count:
         return table[ys + min(above, count - 1)]
@@ -40,9 +41,8 @@ def _interpolate(table: Floats, xs: int, ys: int, count: int, x: float, or_equal
     return y1 if x == x1 else y0 + (y1 - y0) * ((x - x0) / (x1 - x0))
 
 
-@subroutine
-def evaluate(table: Floats, group: int, question: int, x: float) -> float:
-    xs, count = signed(table[2 + 3 * group]), signed(table[3 + 3 * group])
+def evaluate(table: Array[float], group: int, question: int, x: float) -> float:
+    xs, count = int(table[2 + 3 * group]), int(table[3 + 3 * group])
     ys = xs + count
     if question == QUANTILE:
         return _interpolate(table, ys, xs, count, x, False)
@@ -58,14 +58,13 @@ def evaluate(table: Floats, group: int, question: int, x: float) -> float:
     )
 
 
-@helper
 def extremes(
-    table: Floats, first: int, last: int, question: int, low: float, high: float
+    table: Array[float], first: int, last: int, question: int, low: float, high: float
 ) -> tuple[float, float, int]:
     """Return bounds on an answer over some groups and a range of x, and the nodes that it took."""
     least, most, work = 0.0 if question == PROBABILITY else math.inf, -math.inf, 0
     for group in range(first, last + 1):
-        xs, count = signed(table[2 + 3 * group]), signed(table[3 + 3 * group])
+        xs, count = int(table[2 + 3 * group]), int(table[3 + 3 * group])
         start = _bisect(table, xs, count, 1, low, True)
         stop = _bisect(table, xs, count, 1, high, True)
         stop = start if question in (QUANTILE, CUMULATIVE) else stop

@@ -1,20 +1,22 @@
-"""Kernels that read and print plain SWC rows, several times as fast as NumPy's text functions."""
+"""Compiled code that reads and prints plain SWC rows, several times as fast as NumPy's."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nlsys.native.intrinsics import Table
+from nlsys.native.library import Library
+from nlsys.native.records import U8, Array, borrow
 from nlsys.support.arrays import Floats, Int64s
-from nlsys.support.kernels.jit import helper, lean_kernel, signed, subroutine, unsigned
 
-Bytes = NDArray[np.uint8]
+Bytes = Array[U8]
 
 # Enough to keep lengths to a part in a billion, and few enough to drop the turtle's rounding.
 DECIMALS = 9
 
 _TAB, _NEWLINE, _SPACE, _HASH, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E = b"\t\n #+-.09e"
-_LOWER_CASE = 32
+_LOWER_CASE, _NOT_NEGATIVE = 32, 2**63 - 1
 # The powers of ten that a float holds exactly.
-_TENS = np.array([float(10**power) for power in range(23)])
+_POWERS = 23
+_TENS = Table("powers_of_ten", lambda: [float(10**power) for power in range(_POWERS)])
 _SHORTEST_ROW = len("1 1 0 0 0 0 1\n")
 _LONGEST_ROW = 7 * len("-1234567890123456e15 ")
 # Rows are printed in blocks, to bound the memory that takes.
@@ -29,30 +31,24 @@ def plain_rows(text: str) -> tuple[Int64s, Floats] | None:
     data = np.frombuffer(text.encode(errors="replace") + b"\n", np.uint8)
     most = min(int(np.count_nonzero(data == _NEWLINE)), len(data) // _SHORTEST_ROW) + 1
     integers, reals = np.empty((most, 4), np.int64), np.empty((most, 4))
-    count = _scan(data, integers, reals)
+    count = _LIBRARY.call(_scan, borrow(data), borrow(integers.ravel()), borrow(reals.ravel()))
     return None if count < 0 else (integers[:count], reals[:count])
 
 
-@helper
-def _byte(data: Bytes, at: int) -> int:
-    return signed(data[unsigned(at)])
-
-
-@lean_kernel
-def _scan(data: Bytes, integers: Int64s, reals: Floats) -> int:
+def _scan(data: Bytes, integers: Array[int], reals: Array[float]) -> int:
     """Return how many rows were filled, or -1. The data end in a newline, which stops each loop."""
     at = row = column = 0
     line = 1
     while at < len(data):
-        byte = _byte(data, at)
+        byte = data[at]
         if byte in (_SPACE, _TAB):
             at += 1
         elif byte == _HASH:
-            while _byte(data, at) != _NEWLINE:
+            while data[at] != _NEWLINE:
                 at += 1
         elif byte == _NEWLINE:
             if column == 7:
-                integers[row, 0] = line
+                integers[4 * row] = line
                 row += 1
             elif column:
                 return -1
@@ -62,26 +58,25 @@ def _scan(data: Bytes, integers: Int64s, reals: Floats) -> int:
             if at < 0 or column == 7:
                 return -1
             if 2 <= column < 6:
-                reals[row, column - 2] = value
+                reals[4 * row + column - 2] = value
             elif abs(value) < 1e15 and value == int(value):
-                integers[row, min(column + 1, 3)] = int(value)
+                integers[4 * row + min(column + 1, 3)] = int(value)
             else:
                 return -1
             column += 1
     return row
 
 
-@helper
 def _number(data: Bytes, at: int) -> tuple[float, int]:
     """Return a number and where it ends, or -1 for that if it is no ordinary number.
 
     It is the nearest float if it has up to 15 digits, and otherwise that or a neighbour.
     """
-    sign = -1.0 if _byte(data, at) == _MINUS else 1.0
-    at += _byte(data, at) == _MINUS or _byte(data, at) == _PLUS
+    sign = -1.0 if data[at] == _MINUS else 1.0
+    at += data[at] == _MINUS or data[at] == _PLUS
     digits = mantissa = power = after_point = 0
     while True:
-        byte = _byte(data, at)
+        byte = data[at]
         if _ZERO <= byte <= _NINE:
             digits += 1
             if mantissa < 10**17:
@@ -93,17 +88,17 @@ def _number(data: Bytes, at: int) -> tuple[float, int]:
         else:
             break
         at += 1
-    if digits and _byte(data, at) | _LOWER_CASE == _E:
-        exponent_sign = -1 if _byte(data, at + 1) == _MINUS else 1
-        at += 1 + (exponent_sign < 0 or _byte(data, at + 1) == _PLUS)
+    if digits and data[at] | _LOWER_CASE == _E:
+        exponent_sign = -1 if data[at + 1] == _MINUS else 1
+        at += 1 + (exponent_sign < 0 or data[at + 1] == _PLUS)
         digits = exponent = 0
-        while _ZERO <= _byte(data, at) <= _NINE and digits < 4:
-            exponent, digits, at = 10 * exponent + (_byte(data, at) - _ZERO), digits + 1, at + 1
+        while _ZERO <= data[at] <= _NINE and digits < 4:
+            exponent, digits, at = 10 * exponent + (data[at] - _ZERO), digits + 1, at + 1
         power += exponent_sign * exponent
     while mantissa >= 10**15 and mantissa % 10 == 0:
         mantissa, power = mantissa // 10, power + 1
-    is_over = _byte(data, at) in (_SPACE, _NEWLINE, _TAB, _HASH)
-    if not (digits and is_over and abs(power) < len(_TENS)):
+    is_over = data[at] in (_SPACE, _NEWLINE, _TAB, _HASH)
+    if not (digits and is_over and abs(power) < _POWERS):
         return 0.0, -1
     return sign * (mantissa / _TENS[-power] if power < 0 else mantissa * _TENS[power]), at
 
@@ -113,17 +108,17 @@ def rows_text(rows: Floats) -> str:
     buffer = np.empty(_LONGEST_ROW * min(len(rows), _BLOCK), np.uint8)
     blocks = []
     for first in range(0, len(rows), _BLOCK):
-        size = _print(np.ascontiguousarray(rows[first : first + _BLOCK]), first + 1, buffer)
+        block = np.ascontiguousarray(rows[first : first + _BLOCK], float).ravel()
+        size = _LIBRARY.call(_print, borrow(block), first + 1, borrow(buffer))
         blocks.append(str(buffer[:size].data, "ascii"))
     return "".join(blocks)
 
 
-@lean_kernel
-def _print(rows: Floats, first_id: int, out: Bytes) -> int:
+def _print(rows: Array[float], first_id: int, out: Bytes) -> int:
     at = 0
-    for row in range(len(rows)):
+    for row in range(len(rows) // 6):
         for column in range(7):
-            value = rows[row, column - 1] if column else float(first_id + row)
+            value = rows[6 * row + column - 1] if column else float(first_id + row)
             if column == 6 and value >= 0:
                 value += 1
             if value < 0 and value * _TENS[DECIMALS] < -0.5:
@@ -148,20 +143,21 @@ def _print(rows: Floats, first_id: int, out: Bytes) -> int:
     return at
 
 
-@subroutine
 def _digits(digits: int, decimals: int, out: Bytes, at: int) -> int:
     """Print a whole number with a point before its last `decimals`, and return where it ends."""
     count = decimals + 1
     while digits >= _TENS[count]:
         count += 1
     end = place = at + count + (decimals > 0)
-    # Unsigned numbers are divided without a test of their sign.
-    rest, ten = unsigned(digits), unsigned(10)
+    # Once the sign is known, dividing needs no test of it.
+    rest = digits & _NOT_NEGATIVE
     for index in range(count):
         if index == decimals and index:
             place -= 1
             out[place] = _POINT
         place -= 1
-        out[unsigned(place)] = _ZERO + signed(rest % ten)
-        rest //= ten
+        out[place], rest = _ZERO + rest % 10, rest // 10
     return end
+
+
+_LIBRARY = Library(__file__, _scan, _print)

@@ -68,15 +68,6 @@ def check_queries(grammar: Grammar, report: Report) -> None:
     for span, needs in asked:
         for need in sorted(needs & refused):
             report.error(span, f"{need_text(need)} cannot be asked for {within}", help)
-    of_images = map(needs_of_rule, grammar.interpretations.values())
-    if is_classic and any(
-        needs & set(queries.POSE) for needs in (*(x for _, x in asked), *of_images)
-    ):
-        arrows = (arrow for rule in grammar.interpretations.values() for arrow in rule.arrows)
-        for emit in (item for arrow in arrows for item in arrow.successor):
-            if isinstance(emit, Emit) and emit.form.name.strip() == "$":
-                message = "an interpretation cannot write '$' where the turtle's pose is asked for"
-                report.error(emit.span, message, "write it into the string, with a production")
     help = "write the geometry into the string, with '=>'"
     for event in grammar.events:
         if event.on_cable or event.weight.needs & set(queries.POSE):

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from nlsys.neuron.morphology import Morphology
 from nlsys.neuron.sections import Sections
 from nlsys.render.options import CHOICES
-from nlsys.support.kernels.jit import Floats, lean_kernel
-from nlsys.support.kernels.vectors import minus, norm, row
+from nlsys.support.arrays import Floats
+from nlsys.support.kernels.jit import lean_kernel
 from nlsys.support.symbols import SOMA_KIND
+from nlsys.support.vectors import minus, norm, row
 
 ATTRIBUTES = CHOICES["color"]
 KIND, ORDER, DISTANCE, RADIUS, ACTIVITY, CELL = range(len(ATTRIBUTES))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from nlsys.render.geometry.edges import Edges
 from nlsys.render.geometry.surface import Floats
 from nlsys.support.kernels.jit import lean_kernel
-from nlsys.support.kernels.vectors import direction_and_length, dot, is_joined, mix, put, row
+from nlsys.support.vectors import direction_and_length, dot, is_joined, mix, put, row
 
 # A sharper turn stays a corner, as in a hairpin or on a square lattice.
 _SHARPEST = math.radians(80)

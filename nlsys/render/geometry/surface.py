@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsys.render.geometry.attributes import ATTRIBUTES, CONTINUOUS
-from nlsys.support.kernels.jit import Floats, helper, lean_kernel, unsigned
-from nlsys.support.kernels.vectors import Vector, along, cross, minus, put, row
+from nlsys.support.arrays import Floats
+from nlsys.support.kernels.jit import helper, lean_kernel, unsigned
+from nlsys.support.vectors import Vector, along, cross, minus, put, row
 
 Integers = NDArray[np.int32]
 

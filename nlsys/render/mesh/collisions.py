@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from nlsys.render.geometry.surface import Floats
 from nlsys.render.options import TooLargeError
 from nlsys.support.kernels.jit import lean_kernel
-from nlsys.support.kernels.vectors import edge_distance, minus, row
+from nlsys.support.vectors import edge_distance, minus, row
 
 Pairs = NDArray[np.int64]
 

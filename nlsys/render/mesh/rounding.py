@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from nlsys.render.geometry.surface import Floats, Integers, Surface, area_vector, area_vectors, dot
 from nlsys.render.mesh.collisions import Pairs, overlapping_pairs
-from nlsys.support.kernels import vectors
+from nlsys.support import vectors
 from nlsys.support.kernels.jit import lean_kernel, subroutine
-from nlsys.support.kernels.vectors import minus, row
+from nlsys.support.vectors import minus, row
 
 # In steps of the grid: triangles narrower than this are checked, with their neighbours.
 _SLIVER = 12

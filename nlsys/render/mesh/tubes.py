@@ -23,7 +23,7 @@ from nlsys.render.geometry.surface import (
     stitch,
 )
 from nlsys.support.kernels.jit import lean_kernel, subroutine, unsigned
-from nlsys.support.kernels.vectors import (
+from nlsys.support.vectors import (
     Vector,
     direction_and_length,
     dot,

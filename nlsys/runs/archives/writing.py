@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from nlsys.engine.store import placing_forms
 from nlsys.formats import archive
 from nlsys.formats.archive import MANIFEST, Manifest
 from nlsys.language.check.params import value_text
@@ -32,6 +31,7 @@ from nlsys.runs.run import Run
 from nlsys.runs.settings import Settings
 from nlsys.runs.snapshots import Every, moments
 from nlsys.runs.tissue import TissueRun
+from nlsys.runtime.driver.placing import placing_forms
 from nlsys.support.errors import FileError, NlsysError, NlsysWarning, SettingError
 from nlsys.support.files import atomic, guard, temporary_files
 from nlsys.support.limits import FOREVER, Schedule, whole_number
@@ -167,7 +167,7 @@ def _manifest_of(grammar: LoadedGrammar, run: Run, indices: range) -> Manifest:
         symbols=run.program.forms + placing,
         labels=run.program.labels,
         sources=tuple((Path(f.source.name).name, f.source.text) for f in grammar.file.with_uses),
-        is_drawn=bool(run.program.drawing),
+        is_drawn=run.program.is_interpreted,
         tissue=run.tissue,
     )
 

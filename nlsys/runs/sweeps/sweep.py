@@ -19,7 +19,6 @@ from nlsys.analysis.features import catalogue
 from nlsys.analysis.features.evaluation import plain_columns, records_of
 from nlsys.analysis.statistics.population import Population
 from nlsys.analysis.tasks import PopulationRows
-from nlsys.engine.growth import generator
 from nlsys.language.check.params import value_text
 from nlsys.language.declared import files_of
 from nlsys.runs.cell_sources import CellSource, checked_source, params_by_grammar
@@ -31,6 +30,7 @@ from nlsys.runs.snapshots import Every, moments
 from nlsys.runs.sweeps import design
 from nlsys.runs.tissue import TissueRun
 from nlsys.runs.tissue_plan import TissuePlan
+from nlsys.runtime.driver.seeds import generator
 from nlsys.support.errors import GrammarError, GrowthError, SettingError
 from nlsys.support.files import guard
 from nlsys.support.files.paths import PathLike

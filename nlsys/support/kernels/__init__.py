@@ -1,1 +1,1 @@
-"""What Numba kernels need: compiling, caching, linking, random generators and vectors."""
+"""Compiling and caching of the kernels that Numba runs."""

@@ -1,36 +1,36 @@
-"""Compiles kernels with Numba.
+"""Compiles the kernels of measuring, reading, writing and drawing, with Numba.
 
 No kernel is compiled with `fastmath`, not even to fuse a product and a sum. That would round
-differently on processors with and without such an instruction, and so change a seed's cells.
+differently on processors with and without such an instruction.
 """
 
-import functools
-import sys
+import inspect
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
-from numba.extending import intrinsic
-from numpy.typing import NDArray
+from numba.extending import intrinsic, register_jitable
 
-from nlsys.support.kernels.cache import KernelCache
+from nlsys.support import cache, vectors
+from nlsys.support.kernels.numba_internals import NO_REFERENCE_COUNTS, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Floats = NDArray[np.float64]
 
 # Casts for kernels. An unsigned index spares the test for a negative one.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {"no_cpython_wrapper": True, **_OPTIONS, **NO_REFERENCE_COUNTS}
 
 
 def _cached(function: Function, **options: object) -> Function:
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    compiled._cache = KernelCache(function)
+    keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
@@ -41,20 +41,7 @@ def kernel(function: Function) -> Function:
 
 def lean_kernel(function: Function) -> Function:
     """Compile a kernel that, like a helper, counts no references."""
-    return _cached(function, _nrt=False)
-
-
-def _inner(function: Function, **options: object) -> Function:
-    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
-    template = compiled.get_call_template
-
-    def widened(arguments: Any, keywords: Any) -> Any:
-        # Otherwise each constant, and each width of integer, is compiled for anew.
-        wide = (numba.int64 if isinstance(x, numba.types.Integer) else x for x in arguments)
-        return template(tuple(wide), keywords)
-
-    compiled.get_call_template = widened
-    return cast(Function, compiled)
+    return _cached(function, **NO_REFERENCE_COUNTS)
 
 
 def helper(function: Function) -> Function:
@@ -62,24 +49,22 @@ def helper(function: Function) -> Function:
 
     It counts no references, so arrays pass through it for free, and it cannot allocate any.
     """
-    return _inner(function, forceinline=True, _nrt=False)
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
 def subroutine(function: Function) -> Function:
     """Compile a helper that stays a function of its own, to keep rare work out of a hot loop."""
-    return _inner(function, _nrt=False)
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
-def allocating(function: Function) -> Function:
-    """Compile a subroutine that may allocate, at the price of counting references."""
-    return _inner(function, _nrt=True)
+def allow_in_kernels(module: ModuleType) -> None:
+    """Let kernels call the plain functions of a module, as they do helpers."""
+    for function in vars(module).values():
+        if inspect.isfunction(function) and function.__module__ == module.__name__:
+            register_jitable(forceinline=True, **_INNER)(function)
 
 
-def _hint(builder: Any, address: Any) -> None:
-    kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    # For reading, into every level of the cache, as data.
-    builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])
+allow_in_kernels(vectors)
 
 
 @intrinsic
@@ -88,54 +73,14 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        _hint(builder, builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t))
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into every level of the cache, as data.
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), write
-
-
-@intrinsic
-def prefetch_at(_: Any, address: Any) -> Any:
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _hint(builder, builder.inttoptr(arguments[0], cgutils.voidptr_t))
-        return context.get_dummy_value()
-
-    return numba.void(numba.int64), write
-
-
-@intrinsic
-def _load_scalar(_: Any, array: Any, index: Any) -> Any:
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return builder.load_atomic(builder.gep(data, [arguments[1]]), "monotonic", 8)
-
-    return array.dtype(array, numba.int64), write
-
-
-# A load that LLVM cannot vectorise. A wide load of separate recent stores stalls the processor.
-load_scalar = cast(Callable[[Floats, int], float], _load_scalar)
-
-
-def _pointer_to(item: Any) -> Any:
-    def typer(_: Any, address: Any) -> Any:
-        def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-        return numba.types.CPointer(item)(numba.int64), write
-
-    return intrinsic(typer)
-
-
-# These let a kernel index an array by its address. Whoever passes that must keep the array alive.
-floats_at = cast(Callable[[int], Floats], _pointer_to(numba.float64))
-integers_at = cast(Callable[[int], NDArray[np.int64]], _pointer_to(numba.int64))
-int32s_at = cast(Callable[[int], NDArray[np.int32]], _pointer_to(numba.int32))
-
-
-@functools.cache
-def announce() -> None:
-    """Say, once, that a wait is the one-time compilation."""
-    print("nlsys: compiling code not used before; this happens once", file=sys.stderr)
 
 
 class _Notice(event.Listener):
@@ -143,7 +88,7 @@ class _Notice(event.Listener):
 
     def on_start(self, happening: Any) -> None:
         if happening.data["dispatcher"].__module__.startswith("nlsys."):
-            announce()
+            cache.announce()
 
     def on_end(self, happening: Any) -> None:
         pass

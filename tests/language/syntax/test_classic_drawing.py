@@ -56,12 +56,18 @@ def test_queries_see_the_same_turtle_as_if_the_geometry_were_in_the_string():
         ("interpret A -> F : 2", "has no weights"),
         ("interpret A -> FX", "'X' has no geometry"),
         ("interpret A", "an arrow is missing"),
-        ("interpret A -> $F\nB -> ?P(0,0,0)", "cannot write '\\$'"),
     ],
 )
 def test_mistakes_in_an_interpretation_are_located(line, message):
     with pytest.raises(nlsys.GrammarError, match=f":4:.*{message}"):
         classic(f"axiom AB\n{line}")
+
+
+def test_a_query_follows_an_interpretation_that_levels_the_turtle():
+    lines = "axiom +(30)&(20)/(50)ABC\nC -> C\nsteps 2\ninterpret A -> $+(40)F\nB -> ?P(0,0,0)"
+    cell = classic(lines).grow()
+    (query,) = (module for module in cell.string if module.symbol == "?P")
+    np.testing.assert_allclose(query.args, cell.morphology.points[-1], atol=1e-14)
 
 
 def test_an_interpretation_is_formatted():

@@ -1,0 +1,1 @@
+"""What follows from a whole grammar: the layout of records, liveness, wake times and calls."""

@@ -1,0 +1,1 @@
+"""Writes the typed IR for expressions, choices among arrows, and successors."""

@@ -1,1 +1,0 @@
-"""From a checked model to a string: compiler, virtual machine, store and scheduler."""

@@ -1,0 +1,1 @@
+"""The side of the runtime that Python runs: limits, interrupts, messages and errors."""

@@ -1,0 +1,1 @@
+"""Events in continuous time: their sites, their rates, and thinning."""

@@ -1,6 +1,7 @@
 """Lists each stage of compiling a grammar, with the grammar's lines beside it."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from nlsys.compiler.analysis.layout import Layout
@@ -64,7 +65,8 @@ def _beside(lines: Iterable[Line], main: Span) -> Iterator[str]:
             source = span.source.text
             start, end = span.start - span.column + 1, source.find("\n", span.start)
             quoted = " ".join(source[start : end if end >= 0 else None][: 4 * _QUOTED].split())
-            quotes[span] = f"{span.seen_from(main)}: {quoted[:_QUOTED]}"
+            file = "" if span.source is main.source else f" of {Path(span.source.name).name}"
+            quotes[span] = f"line {span.line}{file}: {quoted[:_QUOTED]}"
         quote = quotes[span] if span else last
         yield text if quote == last else f"{text:{_COLUMN}}  # {quote}"
         last = quote if text else ""

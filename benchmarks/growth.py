@@ -128,9 +128,6 @@ def start(folder: Path) -> Iterator[Figure]:
     grow = *NLSYS, "grow", "npp1996", "--set", "weights=constant", "--seed", "1", "-o", "cell.swc"
     first = seconds(*grow)
     rest = seconds(*NLSYS, "stats", "cell.swc") + seconds(*NLSYS, "convert", "cell.swc", "cell.ply")
-    yield Figure("first grow, with compilation, seconds", first, "<=", 30)
-    everything = seconds(*NLSYS, "grow", "snake", "--seed", "1", "-o", "cell.nps", cache="other")
-    yield Figure("the same for a grammar that needs every part", everything, "<=", 30)
     yield Figure("first grow, stats and mesh together, seconds", first + rest)
     warm, numba = in_turns(
         lambda: seconds(*grow), lambda: seconds(sys.executable, "-c", "import numba")

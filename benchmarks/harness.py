@@ -32,12 +32,13 @@ class Figure(NamedTuple):
         return f"{self.what:62} {self.value:8.4g}  {verdict if self.relation else ''}".rstrip()
 
 
-def ceiling(folder: Path) -> Callable[[], float]:
-    """Build W1 as written by hand in C, and return what measures its micro-segments a second."""
-    program = folder / "ceiling"
-    build = ["cc", "-O3", "-march=native", str(HERE / "ceiling.c"), "-lm", "-o", str(program)]
+def ceiling(folder: Path, name: str = "w1") -> Callable[[], float]:
+    """Build W1 or W2 as written by hand in C, and return what measures its samples a second."""
+    source, level = {"w1": ("ceiling.c", "-O3"), "w2": ("ceiling_w2.c", "-Ofast")}[name]
+    program = folder / f"ceiling_{name}"
+    build = ["cc", level, "-march=native", str(HERE / source), "-lm", "-o", str(program)]
     subprocess.run(build, check=True)
-    return lambda: float(subprocess.check_output([program, "300"]))
+    return lambda: float(subprocess.check_output([program, "300"]).split()[0])
 
 
 def user_time() -> float:
@@ -60,9 +61,9 @@ def rate(
     return measure
 
 
-def in_turns(*measures: Callable[[], float]) -> list[list[float]]:
+def in_turns(*measures: Callable[[], float], count: int = ROUNDS) -> list[list[float]]:
     """Take the measures in turns, so that a busy moment weighs on all of them alike."""
-    rounds = [[measure() for measure in measures] for _ in range(ROUNDS)]
+    rounds = [[measure() for measure in measures] for _ in range(count)]
     return [list(column) for column in zip(*rounds, strict=True)]
 
 

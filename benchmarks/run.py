@@ -21,6 +21,7 @@ import nlsys
 # The functions in each file. Each takes a scratch folder, and yields figures.
 BENCHMARKS = {
     "growth": ("speed", "tropism", "retraction", "memory", "start"),
+    "models": ("models", "compiling"),
     "rewriting": ("rewriting",),
     "together": ("together",),
     "scale": ("threads", "measuring", "writing", "small", "streaming"),

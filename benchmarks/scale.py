@@ -63,7 +63,7 @@ def threads(folder: Path) -> Iterator[Figure]:
 
     def by_hand(copies: int) -> float:
         begun = time.perf_counter()
-        line = [folder / "ceiling", "500"]
+        line = [folder / "ceiling_w1", "500"]
         for child in [subprocess.Popen(line, stdout=subprocess.DEVNULL) for _ in range(copies)]:
             child.wait()
         return (time.perf_counter() - begun) / copies

@@ -15,7 +15,7 @@ import resource, sys, time, nlsys
 from nlsys import Tissue
 count, model = int(sys.argv[1]), nlsys.load("tissue")
 Tissue({model: 2}).grow(seed=0, steps=3)
-params = {"width": model.params["width"] * (count / 30) ** 0.5, "reach": 172}
+params = {"width": model.params["width"] * (count / 30) ** 0.5, "reach": 176}
 start = time.process_time()
 cells = Tissue({model: count}).grow(seed=1, params=params)
 samples = sum(len(cell.morphology.points) for cell in cells)

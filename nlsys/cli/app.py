@@ -51,15 +51,15 @@ def _add(name: str, home: str = "", function: str = "") -> None:
     command = _guarded(getattr(module, function or name))
     if "settings" in inspect.signature(command).parameters:
         command = with_growth_options(command)
-    app.command(name, epilog=None if home else getattr(module, "FEATURE_HELP", None))(command)
+    app.command(name, epilog=None if function else getattr(module, "FEATURE_HELP", None))(command)
 
 
-_add("check")
-_add("fmt")
-_add("play")
+_add("check", "authoring.check")
+_add("fmt", "authoring.fmt")
+_add("play", "authoring.play")
 _add("grow")
 _add("render")
-_add("explain")
+_add("explain", "authoring.explain")
 _add("stats")
 _add("features", "stats", "list_features")
 _add("plot")
@@ -70,9 +70,9 @@ _add("calibrate")
 _add("series")
 _add("appositions")
 _add("convert")
-_add("compile")
-_add("list", "shipped", "list_grammars")
-_add("new", "shipped")
+_add("compile", "authoring.compile")
+_add("list", "authoring.shipped", "list_grammars")
+_add("new", "authoring.shipped")
 
 
 def _show_version(wanted: bool) -> None:

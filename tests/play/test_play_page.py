@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import pytest
 from playing import RUNAWAY
 
-from nlsys.cli.commands import play
+from nlsys.cli.commands.authoring import play
 
 GRAMMAR = """\
 param stems = 3 in 1 .. 8      # <b>how many</b>

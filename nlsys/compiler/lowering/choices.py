@@ -26,12 +26,8 @@ def choices(writer: Writer, is_image: bool = False) -> Iterator[Arrow]:
     for number, arrow in enumerate(choice.arrows):
         if number not in choice.facts:
             continue
-        writer.function.block, writer.facts, writer.axes = (
-            choice.starts[number],
-            choice.facts[number],
-            {},
-        )
-        writer.function.origin = arrow.span
+        writer.function.block, writer.function.origin = choice.starts[number], arrow.span
+        writer.facts, writer.axes = choice.facts[number], {}
         if module.counts_arrows:
             count = writer.state.field("firings").item(numbered(module.arrows, arrow.span))
             count.store(count.load() + (writer.load("progress.is_drawing") if is_image else 1))

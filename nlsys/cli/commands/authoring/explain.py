@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nlsys.cli.commands.check import Style
+from nlsys.cli.commands.authoring.check import Style
 from nlsys.cli.options import ModelName
 from nlsys.cli.output import tables
 from nlsys.cli.output.messages import note, printable, with_progress

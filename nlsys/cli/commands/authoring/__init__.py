@@ -1,0 +1,1 @@
+"""The commands for starting, checking and compiling a grammar."""

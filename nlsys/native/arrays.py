@@ -10,11 +10,14 @@ from nlsys.native.intrinsics import (
     item_size,
     move_bytes,
     out_of_line,
+    prefer_huge_pages,
     reallocate,
 )
 from nlsys.native.records import ALIGNMENT, ARRAY_LIMIT, NO_MEMORY, Array, Halt, T
 
 _FIRST_BYTES = 1024
+# From this size on, faults of pages and misses of their table take much of the time.
+_HUGE_BYTES = 4 << 20
 
 
 @out_of_line
@@ -30,6 +33,8 @@ def _enlarge(array: Array[Any], count: int, size: int) -> None:
     allocation = reallocate(array.allocation, capacity * size + ALIGNMENT)
     if not allocation:
         raise Halt(NO_MEMORY)
+    if capacity * size >= _HUGE_BYTES:
+        prefer_huge_pages(allocation, capacity * size + ALIGNMENT)
     data = advanced(allocation, -int(allocation) & ALIGNMENT - 1)
     if int(data) - int(allocation) != padding:
         move_bytes(data, advanced(allocation, padding), array.count * size)

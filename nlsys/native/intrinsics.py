@@ -72,6 +72,11 @@ def reallocate(allocation: Address, size: int) -> Address:
     raise NotImplementedError
 
 
+def prefer_huge_pages(allocation: Address, size: int) -> None:
+    """Ask Linux for pages of 2 MiB, as NumPy does for its large arrays. Elsewhere, do nothing."""
+    raise NotImplementedError
+
+
 def move_bytes(target: Address, source: Address, size: int) -> None:
     raise NotImplementedError
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import mmap
 import typing
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ _C_LIBRARY = (
     "log", "log1p", "log2", "log10", "erf", "lgamma", "pow", "hypot", "fmod",
 )  # fmt: skip
 _REALLOCATE = ir.Signature("PyMem_RawRealloc", (ir.POINTER, ir.INT), (ir.POINTER,))
+_ADVISE = ir.Signature("madvise", (ir.POINTER, ir.INT, ir.INT), ())
 
 
 def call_c_library(name: str, function: ir.Function, *arguments: ir.Operand) -> ir.Value:
@@ -44,6 +46,13 @@ def _item_size(function: ir.Function, array: Place) -> int:
 
 def _advanced(function: ir.Function, start: ir.Value, count: ir.Operand, size: int = 1) -> ir.Value:
     return function.compute("address", ir.POINTER, start, function.value(count), detail=size)
+
+
+def _prefer_huge_pages(function: ir.Function, start: ir.Value, size: ir.Value) -> None:
+    if hasattr(mmap, "MADV_HUGEPAGE"):
+        before = function.value(start, ir.INT) & mmap.PAGESIZE - 1
+        page = _advanced(function, start, 0 - before)
+        function.call(_ADVISE, page, size + before, mmap.MADV_HUGEPAGE)
 
 
 def lanes_at(array: Place, index: ir.Operand) -> Place:
@@ -85,6 +94,7 @@ BUILT_INS: dict[Any, Callable[..., Any]] = {
     ),
     intrinsics.advanced: _advanced,
     intrinsics.reallocate: lambda f, *arguments: f.call(_REALLOCATE, *arguments)[0],
+    intrinsics.prefer_huge_pages: _prefer_huge_pages,
     intrinsics.move_bytes: lambda f, *all: f.write("copy", (), *map(f.value, all), detail=True),
     intrinsics.clear_bytes: lambda f, *all: f.write("clear", (), *map(f.value, all)),
     intrinsics.prefetch: lambda f, address: f.write("prefetch", (), address),
